@@ -1,0 +1,8 @@
+"""Field potentials, EEG and EMG: time-frequency regression, phase, coupling and evoked responses.
+
+The names listed in ``__init__.pyi`` are the public interface. Submodules are internal.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

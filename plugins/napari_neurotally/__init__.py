@@ -1,0 +1,1 @@
+"""The napari plugin: widgets and readers. It computes nothing itself."""
