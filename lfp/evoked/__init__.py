@@ -1,0 +1,1 @@
+"""Evoked responses: averages, window means, peaks and channel-wise tests."""

@@ -1,0 +1,1 @@
+"""Motor evoked potentials: amplitude, latency and change from baseline."""

@@ -1,0 +1,1 @@
+"""Steps from one lazy recording to another: references, filters and artifact removal."""

@@ -1,0 +1,1 @@
+"""Trials, cut from a recording and kept in step with their table."""
