@@ -17,6 +17,7 @@ from lfp.inputs import RecordingSettings, in_unit
 from lfp.recordings.model import Recording
 from lfp.rhythms import spans
 from lfp.rhythms.bouts import companions, read_states
+from lfp.rhythms.spans import Spans
 from lfp.trials.onsets import select_events
 from neurotally.errors import InputError
 from neurotally.protocols import read_protocol
@@ -73,7 +74,7 @@ class Period:
     """
 
     labels: Mapping[str, Any]
-    spans: spans.Spans
+    spans: Spans
     qc: str = ""
 
     @property
@@ -132,7 +133,7 @@ def find_periods(recording: Recording, settings: SplitSettings) -> tuple[list[Pe
     return [*periods, *epochs, *states, *crossed], notes
 
 
-def recorded_spans(recording: Recording) -> spans.Spans:
+def recorded_spans(recording: Recording) -> Spans:
     """The times that have samples. Trials of a file that is already cut count as laid end to end."""
     if recording.trial_info is not None:
         return spans.merge([0.0, recording.duration])
@@ -158,7 +159,7 @@ def methods(settings: SplitSettings) -> str:
     return f"Results were also computed for {', and for '.join(kinds)}." if kinds else ""
 
 
-def _clipped(labels: dict[str, Any], wanted: spans.Spans, recorded: spans.Spans) -> Period:
+def _clipped(labels: dict[str, Any], wanted: Spans, recorded: Spans) -> Period:
     kept = spans.intersect(wanted, recorded)
     share = spans.duration(kept) / spans.duration(wanted) if len(wanted) else 1.0
     return Period(
@@ -166,7 +167,7 @@ def _clipped(labels: dict[str, Any], wanted: spans.Spans, recorded: spans.Spans)
     )
 
 
-def _require_overlap(periods: list[Period], what: str, recorded: spans.Spans, path: Path | None) -> None:
+def _require_overlap(periods: list[Period], what: str, recorded: Spans, path: Path | None) -> None:
     if periods and not any(len(period.spans) for period in periods):
         raise InputError(
             f"covers {recorded[0, 0]:g} to {recorded[-1, 1]:g} s, and no part of the {what} falls in that. "

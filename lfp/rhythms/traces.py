@@ -11,9 +11,10 @@ from pydantic import Field
 
 from lfp.inputs import Continuous, Names, in_unit, load_continuous, open_prepared
 from lfp.recordings.channels import match_channel
-from lfp.rhythms import periods, spans
+from lfp.rhythms import periods
 from lfp.rhythms.filtering import runs
 from lfp.rhythms.montage import SURROUND_HELP, Weights, hjorth_weights, parse_surrounds
+from lfp.rhythms.spans import Spans, merge
 
 _SCREEN_S = 0.5
 _SAMPLES_AT_ONCE = 20_000_000
@@ -23,7 +24,9 @@ class RhythmSettings(periods.SplitSettings):
     """How signals are derived from the channels and screened."""
 
     montage: Literal["none", "hjorth"] | None = Field(
-        "none", description="hjorth subtracts from each channel the mean of the electrodes around it."
+        None,
+        description="hjorth subtracts from each channel the mean of the electrodes around it. By default none, "
+        "unless a surround is given.",
     )
     surround: Names = Field([], description=SURROUND_HELP)
     reject: float | None = Field(
@@ -43,11 +46,11 @@ class Trace:
     stretches: list[tuple[float, NDArray[np.float64]]]
 
     @property
-    def spans(self) -> spans.Spans:
+    def spans(self) -> Spans:
         """The times that it covers."""
-        return spans.merge([(start, start + len(data) / self.rate) for start, data in self.stretches])
+        return merge([(start, start + len(data) / self.rate) for start, data in self.stretches])
 
-    def within(self, wanted: spans.Spans) -> "Trace":
+    def within(self, wanted: Spans) -> "Trace":
         """Only these times, as views."""
         parts = []
         for start, data in self.stretches:
@@ -68,6 +71,7 @@ def derivations(
     path: Path, settings: periods.SplitSettings, channels: Sequence[str], surround: Sequence[str] | None
 ) -> dict[str, Weights]:
     """Each signal's name and weights: the channels as they are if ``surround`` is None, else Hjorth's."""
+    channels = channels or settings.channel or list(parse_surrounds(surround or []))
     centres = open_prepared(path, settings, channels=channels).names
     if surround is None:
         return {name: {name: 1.0} for name in centres}
