@@ -24,7 +24,9 @@ _PRINT_DPI = (1440, 1600, 2000, 2400, 2880, 3200, 3600, 4800, 6400, 9600)
 def microns(length: Any, unit: str | None = "um") -> float | None:
     """A length in µm, or ``None`` if it or its unit is missing, or if no microscope has such a pixel."""
     text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), unit or "")
-    factor = _MICRONS.get(unicodedata.normalize("NFKC", text.replace("Â", "")).strip().lower().removesuffix("s"))
+    factor = _MICRONS.get(
+        unicodedata.normalize("NFKC", text.replace("Â", "")).strip().lower().removesuffix("s")
+    )
     value = number(length)
     if factor is None or value is None:
         return None

@@ -39,13 +39,17 @@ def pick_channel(scene: Scene, wanted: str | int | None, *, flag: str = "--chann
     if not text:
         if len(names) == 1:
             return 0
-        raise InputError(f"{_subject(scene)}has {len(names)} channels ({listed}). Choose one with {flag}.", scene.path)
+        raise InputError(
+            f"{_subject(scene)}has {len(names)} channels ({listed}). Choose one with {flag}.", scene.path
+        )
     if "S" in scene.sizes and len(names) == 1 and text.casefold() in (*RGB_NAMES, "1", "2", "3"):
         return 0  # grey saved as RGB
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
     matches = [i for i, name in enumerate(names) if fold(name) == fold(text)]
-    if not matches and (not text.isdecimal() or len(text) >= 3):  # "FITC" for "FITC BP", "546" for "Alexa 546"
+    if not matches and (
+        not text.isdecimal() or len(text) >= 3
+    ):  # "FITC" for "FITC BP", "546" for "Alexa 546"
         matches = [i for i, name in enumerate(names) if text.casefold() in name.casefold().split()]
     if len(matches) != 1:
         raise InputError(

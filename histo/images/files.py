@@ -80,7 +80,12 @@ def open_image(path: Path | str) -> Image:
         names = distinct([scene.name.strip() or f"scene {number}" for number, scene in enumerate(scenes, 1)])
         for index, (scene, name) in enumerate(zip(scenes, names, strict=True)):
             _check_usable(scene)
-            scene.index, scene.name, scene.label, scene.lock = index, name, name if len(scenes) > 1 else "", lock
+            scene.index, scene.name, scene.label, scene.lock = (
+                index,
+                name,
+                name if len(scenes) > 1 else "",
+                lock,
+            )
         return Image(scenes, resources.pop_all())
 
 
@@ -137,4 +142,6 @@ def _check_usable(scene: Scene) -> None:
             scene.path,
         )
     if scene.dtype.kind not in "uif":
-        raise InputError(f"holds {scene.dtype} values, not intensities. Export it as 8 or 16 bit.", scene.path)
+        raise InputError(
+            f"holds {scene.dtype} values, not intensities. Export it as 8 or 16 bit.", scene.path
+        )

@@ -23,7 +23,9 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
     file.seek(0)
     is_png = header.startswith(b"\x89PNG")
     # Not Image.open, whose own size limit is below that of a stitched section.
-    picture: ImageFile.ImageFile = PngImagePlugin.PngImageFile(file) if is_png else JpegImagePlugin.JpegImageFile(file)
+    picture: ImageFile.ImageFile = (
+        PngImagePlugin.PngImageFile(file) if is_png else JpegImagePlugin.JpegImageFile(file)
+    )
     deep = is_png and header[24] == 16
     grey = header[25] in _PNG_GREY_TYPES if is_png else picture.mode == "L"
     check_read_size((picture.height, picture.width, 1 if grey else 4), 1 + deep, path)

@@ -49,7 +49,9 @@ def decoding(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except PermissionError:
-        raise InputError("cannot be opened. Close it in other programs, and check its permissions.", path) from None
+        raise InputError(
+            "cannot be opened. Close it in other programs, and check its permissions.", path
+        ) from None
     except Exception as error:
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(
@@ -155,7 +157,9 @@ class Scene:
         ceilings = {(2**bits - 1) << shift for bits in (8, 10, 12, 14, 15) for shift in (0, 16 - bits)}
         return top if top in ceilings and np.count_nonzero(pixels == top) > 2 else self.saturation
 
-    def read(self, channel: int = 0, *, z: slice = ALL, y: slice = ALL, x: slice = ALL, level: int = 0) -> NDArray:
+    def read(
+        self, channel: int = 0, *, z: slice = ALL, y: slice = ALL, x: slice = ALL, level: int = 0
+    ) -> NDArray:
         """A window of one channel, counted from 0, as a ZYX array. Slices work as in NumPy."""
         return self.read_at({}, channel, z=z, y=y, x=x, level=level)
 
@@ -212,7 +216,14 @@ class Scene:
         return picture, step * sides[0] / sides[level]
 
     def shrunk(
-        self, position: Mapping[str, int], channel: int | None, z: slice, y: slice, x: slice, level: int, step: int
+        self,
+        position: Mapping[str, int],
+        channel: int | None,
+        z: slice,
+        y: slice,
+        x: slice,
+        level: int,
+        step: int,
     ) -> NDArray:
         """Means over blocks of ``step`` pixels each way, of a window's maximum projection."""
         side = max(_BLOCK // step, 1) * step
@@ -267,7 +278,9 @@ def _block_means(plane: NDArray, step: int) -> NDArray:
         return plane
     height, width = plane.shape[:2]
     if height % step or width % step:
-        plane = np.pad(plane, [(0, -height % step), (0, -width % step), *[(0, 0)] * (plane.ndim - 2)], mode="edge")
+        plane = np.pad(
+            plane, [(0, -height % step), (0, -width % step), *[(0, 0)] * (plane.ndim - 2)], mode="edge"
+        )
     rows = plane.reshape(-1, step, *plane.shape[1:]).sum(axis=1, dtype=np.float32)
     means = np.add.reduceat(rows, np.arange(0, width, step), axis=1) / step**2
     return (means if plane.dtype.kind == "f" else np.rint(means)).astype(plane.dtype)

@@ -40,15 +40,23 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
     return [
         scene
         for i, series in own
-        for scene in _scenes(path, series, describe(tiff, series, images[i] if i < len(images) else None, path), cache)
+        for scene in _scenes(
+            path, series, describe(tiff, series, images[i] if i < len(images) else None, path), cache
+        )
     ]
 
 
 def linked_files(path: Path) -> list[Path]:
     """The other files over which an OME-TIFF is spread."""
     with tifffile.TiffFile(path) as tiff:
-        names = {node.get("FileName") for image in ome_images(tiff, path) for node in image.iterfind(".//{*}UUID")}
-    return [other for name in sorted(filter(None, names)) if (other := path.parent / name) != path and other.is_file()]
+        names = {
+            node.get("FileName") for image in ome_images(tiff, path) for node in image.iterfind(".//{*}UUID")
+        }
+    return [
+        other
+        for name in sorted(filter(None, names))
+        if (other := path.parent / name) != path and other.is_file()
+    ]
 
 
 @contextmanager
@@ -71,7 +79,10 @@ def _refusing_damage() -> Iterator[None]:
 
 
 def _is_extra(series: Any, tiff: Any) -> bool:
-    return tiff.is_lsm or (series.name or "").casefold() in _NOT_SCENES or series.keyframe.is_reduced
+    page, main = series.keyframe, tiff.series[0].keyframe
+    # Cameras add a small 8-bit preview without marking it as one.
+    is_preview = series.kind == "generic" and page.imagewidth <= min(main.imagewidth / 2, 320)
+    return tiff.is_lsm or (series.name or "").casefold() in _NOT_SCENES or page.is_reduced or is_preview
 
 
 def _starts_in(series: Any, tiff: Any) -> bool:
@@ -84,7 +95,9 @@ def _starts_in(series: Any, tiff: Any) -> bool:
 def _scenes(path: Path, series: Any, metadata: dict[str, Any], cache: SegmentCache) -> Iterator[Scene]:
     key = series.keyframe
     _check_complete(series, path)
-    if key.photometric == _CMYK or (key.photometric == _YCBCR and key.compression not in (6, 7, 33003, 33005)):
+    if key.photometric == _CMYK or (
+        key.photometric == _YCBCR and key.compression not in (6, 7, 33003, 33005)
+    ):
         raise InputError("is stored as CMYK or YCbCr, for printing. Save it as RGB or greyscale.", path)
     table = None
     if key.photometric == _PALETTE and key.colormap is not None and not series.parent.is_imagej:
@@ -99,7 +112,9 @@ def _scenes(path: Path, series: Any, metadata: dict[str, Any], cache: SegmentCac
     positions = {axis: sizes.pop(axis) for axis in _POSITIONS if axis in sizes}
     if key.photometric == _MIN_IS_WHITE and key.bitspersample > 1:
         metadata["min_is_white"] = True
-        notes.append("The file shows low values as white. Its values are used as stored, as ImageJ measures them.")
+        notes.append(
+            "The file shows low values as white. Its values are used as stored, as ImageJ measures them."
+        )
     name = metadata.pop("name", "")
     for number, place in enumerate(np.ndindex(*positions.values()), 1):
         position = dict(zip(positions, place, strict=True))
@@ -144,7 +159,9 @@ def _name_axes(series: Any) -> tuple[str, list[str]]:
     unlabelled = [i for i, axis in enumerate(axes) if axis in _UNLABELLED and series.shape[i] > 1]
     if len(unlabelled) == 1 and "Z" not in axes:
         axes = axes[: unlabelled[0]] + "Z" + axes[unlabelled[0] + 1 :]
-        notes.append(f"The file does not say what its {series.shape[unlabelled[0]]} pages are: taken as a z-stack.")
+        notes.append(
+            f"The file does not say what its {series.shape[unlabelled[0]]} pages are: taken as a z-stack."
+        )
     spare = iter("QIJKUVW")
     return "".join(next(spare) if axis in _UNLABELLED else axis for axis in axes), notes
 
@@ -159,7 +176,9 @@ def _level(
     within = others.pop() if interleaved > 1 else None  # the axis whose values lie side by side in a pixel
     layers = separate * depth
     if (sizes.get("Y", 1), sizes.get("X", 1)) != (height, width) or (within and sizes[within] != interleaved):
-        raise InputError("its axes do not match its pages. Save it as an ImageJ hyperstack or OME-TIFF.", path)
+        raise InputError(
+            "its axes do not match its pages. Save it as an ImageJ hyperstack or OME-TIFF.", path
+        )
     strides = {axis: math.prod(sizes[later] for later in others[i + 1 :]) for i, axis in enumerate(others)}
     start = series.dataoffset
 

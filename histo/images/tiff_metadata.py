@@ -66,7 +66,9 @@ def _imagej_channel_names(metadata: dict[str, Any]) -> list[str]:
     names = [label.partition("\n")[0] for label in labels[:count]]
     if count > 1 and len(set(names)) == count and not any(re.match(r"[czt]:\d+", name) for name in names):
         return names
-    listed = dict(re.findall(r"(?m)^Information\|Image\|Channel\|Name #(\d+) = (.*)$", str(metadata.get("Info", ""))))
+    listed = dict(
+        re.findall(r"(?m)^Information\|Image\|Channel\|Name #(\d+) = (.*)$", str(metadata.get("Info", "")))
+    )
     # Channels may have been split or rearranged since; then the labels no longer run c:1/n to c:n/n.
     untouched = [name.split(" ")[0] for name in names] == [f"c:{i + 1}/{count}" for i in range(count)]
     return list(listed.values()) if untouched and len(listed) == count else []
@@ -80,20 +82,27 @@ def _ome(image: Element) -> dict[str, Any]:
     channels = pixels.findall("{*}Channel")
     acquisition: dict[str, Any] = {}
     for i, channel in enumerate(channels):
-        for tag, attribute, name in (("DetectorSettings", "Gain", "gain"), ("DetectorSettings", "Voltage", "voltage")):
+        for tag, attribute, name in (
+            ("DetectorSettings", "Gain", "gain"),
+            ("DetectorSettings", "Voltage", "voltage"),
+        ):
             if (node := channel.find(f"{{*}}{tag}")) is not None:
                 acquisition[f"channel {i + 1} {name}"] = number(node.get(attribute))
         if (light := channel.find("{*}LightSourceSettings")) is not None:
             acquisition[f"channel {i + 1} laser attenuation"] = number(light.get("Attenuation"))
         if (plane := pixels.find(f"{{*}}Plane[@TheC='{i}'][@ExposureTime]")) is not None:
-            acquisition[f"channel {i + 1} exposure"] = f"{plane.get('ExposureTime')} {plane.get('ExposureTimeUnit', 's')}"
+            acquisition[f"channel {i + 1} exposure"] = (
+                f"{plane.get('ExposureTime')} {plane.get('ExposureTimeUnit', 's')}"
+            )
     colors = [number(channel.get("Color")) for channel in channels]
     name = image.get("Name", "")
     return {
         "name": "" if re.fullmatch(r"Image:?\d+", name) else name,
         "pixel_size": PixelSize(sizes[0], sizes[1] or sizes[0], sizes[2]),
         "stored_names": [channel.get("Name") or channel.get("Fluor") for channel in channels],
-        "stored_colors": [None if rgba is None else byte_color((int(rgba) % 2**32).to_bytes(4)) for rgba in colors],
+        "stored_colors": [
+            None if rgba is None else byte_color((int(rgba) % 2**32).to_bytes(4)) for rgba in colors
+        ],
         "bit_depth": int(number(pixels.get("SignificantBits")) or 0),
         "acquisition": acquisition,
     }
@@ -106,10 +115,14 @@ def _lsm(metadata: dict[str, Any]) -> dict[str, Any]:
     for i, track in enumerate(tracks, 1):
         for detector in track.get("DetectionChannels", []):
             if detector.get("Acquire", True):
-                acquisition[f"track {i} {detector.get('ChannelName', '')} gain"] = detector.get("DetectorGainFirst")
+                acquisition[f"track {i} {detector.get('ChannelName', '')} gain"] = detector.get(
+                    "DetectorGainFirst"
+                )
         for laser in track.get("IlluminationChannels", []):
             acquisition[f"track {i} laser {laser.get('Wavelength', 0):g} nm power"] = laser.get("Power")
-    depths = [channel.get("BitsPerSample", 0) for track in tracks for channel in track.get("DataChannels", [])]
+    depths = [
+        channel.get("BitsPerSample", 0) for track in tracks for channel in track.get("DataChannels", [])
+    ]
     return {
         "pixel_size": PixelSize(*(microns(metadata.get(f"VoxelSize{axis}"), "m") for axis in "XYZ")),
         "stored_names": channels.get("ColorNames", []),
@@ -140,6 +153,8 @@ def _keyence(data: Element, width: int) -> dict[str, Any]:
     # Doubles are written as the 64-bit integer that has the same bits.
     bits = (data.findtext(".//Calibration") or "").strip()
     size = microns(struct.unpack("<d", struct.pack("<q", int(bits)))[0], "nm") if bits.isdigit() else None
+    if width not in [number(node.text) for node in data.iter("Width")]:
+        size = None  # resized since by another program, which kept the XML
     exposure = [number(data.findtext(f".//ExposureTime/{part}")) for part in ("Numerator", "Denominator")]
     return {
         "pixel_size": PixelSize(size, size),

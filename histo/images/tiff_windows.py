@@ -55,7 +55,9 @@ def read_raw(page: Any, offset: int, layer: int, y: slice, x: slice) -> NDArray:
                 data = _read(file, start + x.start * samples * dtype.itemsize, window[0].nbytes)
                 window[top - y.start] = np.frombuffer(data, dtype).reshape(-1, samples)
             else:
-                rows = np.frombuffer(_read(file, start, count * row_bytes), dtype).reshape(count, width, samples)
+                rows = np.frombuffer(_read(file, start, count * row_bytes), dtype).reshape(
+                    count, width, samples
+                )
                 window[top - y.start : top - y.start + count] = rows[:, x]
     return window
 
@@ -64,7 +66,9 @@ def read_segments(page: Any, layer: int, y: slice, x: slice, cache: SegmentCache
     """A YXS window of a page in strips or tiles. ``layer`` counts separate samples, then depth."""
     key = page.keyframe
     _, depth, height, width, samples = key.shaped
-    tall, wide = (key.tilelength, key.tilewidth) if key.is_tiled else (min(key.rowsperstrip or height, height), width)
+    tall, wide = (
+        (key.tilelength, key.tilewidth) if key.is_tiled else (min(key.rowsperstrip or height, height), width)
+    )
     deep = key.tiledepth if key.is_tiled else 1
     check_read_size((deep, tall, wide, samples), key.dtype.itemsize, path)
     down, across = -(-height // tall), -(-width // wide)
@@ -87,7 +91,12 @@ def read_segments(page: Any, layer: int, y: slice, x: slice, cache: SegmentCache
 
                 segment = cache.get((file.path, offset, count), decode)[plane % deep]
                 top, left = row * tall, column * wide
-                y0, y1, x0, x1 = max(y.start, top), min(y.stop, top + tall), max(x.start, left), min(x.stop, left + wide)
+                y0, y1, x0, x1 = (
+                    max(y.start, top),
+                    min(y.stop, top + tall),
+                    max(x.start, left),
+                    min(x.stop, left + wide),
+                )
                 window[y0 - y.start : y1 - y.start, x0 - x.start : x1 - x.start] = segment[
                     y0 - top : y1 - top, x0 - left : x1 - left
                 ]

@@ -51,7 +51,9 @@ class Region:
     def contains(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
         """Which points lie in it. Left and top edges count; right and bottom edges do not."""
         shapely.prepare(self.shape)
-        return shapely.contains_xy(self.shape, np.asarray(x, float) + _NUDGE_X, np.asarray(y, float) + _NUDGE_Y)
+        return shapely.contains_xy(
+            self.shape, np.asarray(x, float) + _NUDGE_X, np.asarray(y, float) + _NUDGE_Y
+        )
 
     def mask(self, y: slice, x: slice, *, step: float = 1) -> NDArray[np.bool_]:
         """Which pixels of a window have their centres in it; with ``step``, which blocks of that side."""
