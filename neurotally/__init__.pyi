@@ -2,5 +2,10 @@ from . import stats as stats
 from .analysis import Analysis as Analysis
 from .analysis import Input as Input
 from .analysis import Outcome as Outcome
+from .batch.run import Run as Run
 from .errors import InputError as InputError
+from .results.store import read_results as read_results
+from .results.wide import wide_results as wide_results
+from .scripting import run_analysis as run_analysis
+from .scripting import run_study as run_study
 from .settings import Settings as Settings

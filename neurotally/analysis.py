@@ -166,7 +166,11 @@ class Command(Generic[S]):
 
 @dataclass(frozen=True, kw_only=True)
 class Inspector:
-    """Describes one kind of file for ``neurotally info``; registered in ``neurotally.inspectors``."""
+    """Describes one kind of file for ``neurotally info``; registered in ``neurotally.inspectors``.
+
+    ``usual_analysis`` names the analysis that ``neurotally init`` proposes for such a file.
+    """
 
     accepts: Callable[[Path], bool]
     describe: Callable[[Path], dict[str, Any]]
+    usual_analysis: Callable[[Path], str] | None = None

@@ -31,7 +31,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
-        _replace(partial, path)
+        replace(partial, path)
     except OSError as error:
         raise OutputError(
             f"cannot be written ({error.strerror or error}). Free some disk space or choose a folder that you "
@@ -48,7 +48,8 @@ def spare_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}.new{path.suffix}")
 
 
-def _replace(partial: Path, path: Path) -> None:
+def replace(partial: Path, path: Path) -> None:
+    """Move a finished file into place, or beside it if another program holds ``path`` open."""
     # On Windows a virus scanner or a sync client holds a file for a moment; Excel holds it until closed.
     for pause in (0.05, 0.2, 0.5, 0):
         try:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +17,15 @@ def is_clutter(name: str) -> bool:
 
 def file_hash(path: Path) -> str:
     """The SHA-256 of a file, read once per process for as long as the file looks unchanged."""
-    return _file_hash(path.absolute(), stamp(path))
+    current = stamp(path)
+    return (
+        _file_hash(path.absolute(), current) if is_settled(current) else _file_hash.__wrapped__(path, current)
+    )
+
+
+def is_settled(file_stamp: tuple[int, ...]) -> bool:
+    """Whether a further write would change this stamp: file times can be as coarse as two seconds."""
+    return abs(time.time_ns() - file_stamp[1]) > 2 * 10**9
 
 
 def stamp(path: Path) -> tuple[int, ...]:

@@ -59,7 +59,9 @@ def parse_xml(text: str | bytes, path: Path) -> Element:
         for event, _ in parser:
             depth += 1 if event == "start" else -1
             if depth > MAX_XML_DEPTH:
-                raise InputError(f"its XML is nested past the limit of {MAX_XML_DEPTH}. Export it again.", path)
+                raise InputError(
+                    f"its XML is nested past the limit of {MAX_XML_DEPTH}. Export it again.", path
+                )
     except DefusedXmlException:
         raise InputError("its XML defines entities, which are not read. Export it again.", path) from None
     except ParseError as error:

@@ -1,10 +1,15 @@
-"""File names: made safe from users' text, and stripped of their suffixes."""
+"""Names: compared as users mean them, made safe for files, and stripped of their suffixes."""
 
 import hashlib
 import re
 from pathlib import Path
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, spaces, hyphens and underscores: ``Pixel size`` is ``pixel_size``."""
+    return re.sub(r"[\s_\-]+", "", name).casefold()
 
 
 def safe_name(text: str) -> str:

@@ -1,11 +1,17 @@
 """The base of every settings class: flags, study-file keys, forms and the reference all come from it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from neurotally.errors import InputError, suggest
+from neurotally.fields import Shape, shape_of
+from neurotally.naming import fold
+
+DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9]\d{0,2},\d{3}\b)\d+,\d+")  # but not 1,250, which may be thousands
 
 
 class Settings(BaseModel):
@@ -20,8 +26,50 @@ class Settings(BaseModel):
     """
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True, protected_namespaces=()
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        str_strip_whitespace=True,
+        coerce_numbers_to_str=True,
+        protected_namespaces=(),
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_typed(cls, values: Any) -> Any:
+        """Take keys and choices in any letter case, decimal commas, and one value where a list is due."""
+        if not isinstance(values, Mapping):
+            return values
+        keys = {fold(key): key for key in cls.model_fields}
+        tidied: dict[str, Any] = {}
+        for given, value in values.items():
+            key = keys.get(fold(given), given)
+            if key in tidied:
+                raise ValueError(f"'{key}' is given twice")
+            if key in cls.model_fields:
+                shape = shape_of(cls.model_fields[key].annotation)
+                if (
+                    shape.repeated
+                    and isinstance(value, str | int | float | Path)
+                    and value not in shape.choices
+                ):
+                    value = [value]
+                value = _tidy(value, shape)
+            tidied[key] = value
+        return tidied
+
+
+def _tidy(value: Any, shape: Shape) -> Any:
+    if isinstance(value, list):
+        return [_tidy(item, shape) for item in value]
+    if not isinstance(value, str):
+        return value
+    for choice in shape.choices:
+        if fold(str(choice)) == fold(value):
+            return choice
+    if shape.is_number and DECIMAL_COMMA.fullmatch(value.strip()):
+        return value.replace(",", ".")
+    return value.strip().replace("\\", "/") if shape.scalars == {Path} else value
 
 
 S = TypeVar("S", bound=BaseModel)
@@ -35,15 +83,20 @@ def parse_settings(model: type[S], values: Mapping[str, Any]) -> S:
         raise InputError(" ".join(describe_problems(model, error))) from None
 
 
-def describe_problems(model: type[BaseModel], error: ValidationError, *, flags: bool = False) -> list[str]:
-    """One sentence for each setting at fault, called by its key or, with ``flags``, by its flag."""
+def describe_problems(
+    model: type[BaseModel], error: ValidationError, *, flags: bool = False, also: Iterable[str] = ()
+) -> list[str]:
+    """One sentence for each setting at fault, called by its key or, with ``flags``, by its flag.
+
+    ``also`` are further keys that a misspelt one may have been meant for.
+    """
     problems: dict[str, str] = {}
     for problem in error.errors():
         key = str(problem["loc"][0]) if problem["loc"] else ""
         name = flag_name(key) if flags else f"'{key}'"
         cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
         if problem["type"] == "extra_forbidden":
-            text = f"{name} is not a setting. {suggest(key, model.model_fields)}"
+            text = f"{name} is not a setting. {suggest(key, [*model.model_fields, *also])}"
         elif problem["type"] == "missing" and len(problem["loc"]) == 1:
             text = f"{name} is required."
         elif key:
@@ -56,4 +109,4 @@ def describe_problems(model: type[BaseModel], error: ValidationError, *, flags: 
 
 def flag_name(key: str) -> str:
     """The command-line flag of a setting."""
-    return "--" + key.replace("_", "-")
+    return "--" + key.rstrip("_").replace("_", "-")

@@ -55,9 +55,11 @@ def data():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run the command line in this process: `status, output = cli("cfos", path, "--out", out)`."""
     from neurotally.cli import main
+
+    monkeypatch.setenv("NEUROTALLY_DEBUG", "1")  # no worker processes, and unforeseen errors show
 
     def run(*words):
         status = main([str(word) for word in words])

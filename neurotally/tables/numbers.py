@@ -66,7 +66,9 @@ def parse_numbers(
         where = f"line {lines[index]}" if lines is not None else f"row {index + 1}"
         possible = _possible_marks(text)
         if not possible:
-            raise InputError(f"{where}: '{original}' in column '{column}' is not a number. Correct or empty it.", path)
+            raise InputError(
+                f"{where}: '{original}' in column '{column}' is not a number. Correct or empty it.", path
+            )
         if _EITHER.fullmatch(text):
             marks = decimal_marks(texts) if marks is None else marks
             # Another column's decimal commas do not prove that this column's points are thousands.

@@ -9,15 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from neurotally.errors import InputError, suggest
+from neurotally.naming import fold
 from neurotally.tables.numbers import MISSING, decimal_marks, is_number, parse_numbers
 from neurotally.tables.rows import Rows, read_rows
 
 _HEADER_SEARCH = 100
-
-
-def fold(name: str) -> str:
-    """A name without its letter case, spaces, hyphens and underscores: ``Pixel size`` is ``pixel_size``."""
-    return re.sub(r"[\s_\-]+", "", name).casefold()
 
 
 def read_table(
@@ -69,7 +65,9 @@ def read_table(
                 path,
             )
     columns: dict[str, Sequence[str]] = {}
-    for number, (name, *cells) in enumerate(zip_longest(names, *(rows.cells[i] for i in kept), fillvalue=""), 1):
+    for number, (name, *cells) in enumerate(
+        zip_longest(names, *(rows.cells[i] for i in kept), fillvalue=""), 1
+    ):
         if name in columns:
             raise InputError(f"two columns are called '{name}'. Rename or remove one.", path)
         if name or any(cells):
@@ -100,7 +98,9 @@ def _column_names(header: list[str], known: dict[str, str], others: dict[str, st
     spellings = Counter(fold(cell) for cell in header)
     # Columns X and x may both be there; then each keeps its own name.
     names = [
-        known.get(fold(cell), cell) if spellings[fold(cell)] == 1 or known.get(fold(cell)) not in header else cell
+        known.get(fold(cell), cell)
+        if spellings[fold(cell)] == 1 or known.get(fold(cell)) not in header
+        else cell
         for cell in header
     ]
     for alias, name in others.items():
@@ -127,7 +127,8 @@ def _find_header(
             hint = suggest(name, candidates)
             has = f"Its columns are: {', '.join(names[:15])}."
             raise InputError(
-                f"has no column '{name}'. {hint if hint.startswith('Did') else has} Add or rename the column.", path
+                f"has no column '{name}'. {hint if hint.startswith('Did') else has} Add or rename the column.",
+                path,
             )
     return best
 

@@ -68,7 +68,9 @@ def _read_csv(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
         rows.extend((reader.line_num, row) for row in reader)
     except csv.Error:
         line = rows[-1][0] + 1 if rows else 1
-        raise InputError(f"line {line} has a quotation mark without its partner. Remove or pair it.", path) from None
+        raise InputError(
+            f"line {line} has a quotation mark without its partner. Remove or pair it.", path
+        ) from None
     return rows, separator
 
 
@@ -81,7 +83,9 @@ def _evenness(text: str, separator: str) -> float:
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0.5 if separator == "," else 0
-    if separator == "," and all(re.fullmatch(r"\s*[-+]?\d*(,\d+)?\s*", ",".join(row)) for row in rows if len(row) > 1):
+    if separator == "," and all(
+        re.fullmatch(r"\s*[-+]?\d*(,\d+)?\s*", ",".join(row)) for row in rows if len(row) > 1
+    ):
         return -1  # no heading has a comma: one column of numbers with decimal commas
     # Rows may be ragged, as when a title stands above or empty last cells are left off.
     return (max(widths.values()) + widths.total()) / 2
@@ -118,7 +122,9 @@ def _read_sheet(values: Any, formulas: Any, path: Path) -> list[tuple[int, list[
         if count > _MAX_SHEET_CELLS:
             raise InputError(f"has more than {_MAX_SHEET_CELLS:,} cells. Save it as CSV.", path)
         # A formula that was never calculated reads as its own text, not as a missing value.
-        shown = [s if c.value is None and c.data_type == "n" else c for c, s in zip(cells, sources, strict=True)]
+        shown = [
+            s if c.value is None and c.data_type == "n" else c for c, s in zip(cells, sources, strict=True)
+        ]
         rows.append((line, [_cell_text(cell) for cell in shown]))
     return rows
 
@@ -129,7 +135,12 @@ def _cell_text(cell: Any) -> str:
         return ""
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
-    if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0 and abs(value) < 1e15:
+    if (
+        isinstance(value, int | float)
+        and not isinstance(value, bool)
+        and value % 1 == 0
+        and abs(value) < 1e15
+    ):
         padded = re.fullmatch("0+", cell.number_format or "")  # 7 shown as 007 is the ID 007
         return str(int(value)).zfill(len(padded[0]) if padded else 0)
     return unicodedata.normalize("NFC", str(value))

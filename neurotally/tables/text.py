@@ -41,7 +41,9 @@ def read_text(path: Path) -> str:
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a\x00")
     if _CONTROL.search(text):
         raise _not_text(path)
-    return unicodedata.normalize("NFC", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return (
+        unicodedata.normalize("NFC", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    )
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -62,8 +64,13 @@ def _decode_code_page(data: bytes, path: Path, line: int) -> str:
         try:
             return data.decode(chosen)
         except (UnicodeDecodeError, LookupError):
-            raise InputError(f"is not in {chosen}, which NEUROTALLY_ENCODING names. Save it as UTF-8.", path) from None
-    for encoding, name, plausible in (("cp1252", "Western", _is_western), ("cp932", "Japanese", _is_japanese)):
+            raise InputError(
+                f"is not in {chosen}, which NEUROTALLY_ENCODING names. Save it as UTF-8.", path
+            ) from None
+    for encoding, name, plausible in (
+        ("cp1252", "Western", _is_western),
+        ("cp932", "Japanese", _is_japanese),
+    ):
         text = data.decode(encoding, "replace")
         if plausible(text):
             example = re.search(r"\w{0,12}[^\x00-\x7f]{1,12}\w{0,12}", text)

@@ -1,14 +1,18 @@
 """Writing CSV and xlsx in which users' text stays text."""
 
+import codecs
 import math
 import re
-from collections.abc import Mapping
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from neurotally.atomic import atomic_path, write_bytes
+from neurotally.atomic import atomic_path
 
 XLSX_ROWS = 1_048_575
 XLSX_COLUMNS = 16_384
@@ -37,7 +41,9 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
         if pd.api.types.is_bool_dtype(column):
             safe.isetitem(position, column.map({True: "true", False: "false"}))
         elif not pd.api.types.is_numeric_dtype(column):
-            risky = {text: escape(text) for text in column.dropna().astype(str).unique() if escape(text) != text}
+            risky = {
+                text: escape(text) for text in column.dropna().astype(str).unique() if escape(text) != text
+            }
             if risky:
                 safe.isetitem(position, column.astype(object).map(escape))
     safe.columns = pd.Index([escape(str(name)) for name in table.columns])
@@ -46,8 +52,23 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write atomically as UTF-8. Text beyond ASCII adds the byte-order mark that Excel needs to show it."""
-    text = csv_text(table)
-    write_bytes(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    parts = (table.iloc[start : start + 50_000] for start in range(0, len(table), 50_000))
+    write_csv_parts(parts, list(table.columns), path)
+
+
+def write_csv_parts(parts: Iterable[pd.DataFrame], columns: list[str], path: Path) -> None:
+    """`write_csv` for a table that comes in parts, of which only one is in memory at a time."""
+    header = csv_text(pd.DataFrame(columns=columns))
+    aligned = (part if list(part.columns) == columns else part.reindex(columns=columns) for part in parts)
+    with atomic_path(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as body:
+        plain = True
+        for text in chain([header], (csv_text(part, header=False) for part in aligned)):
+            plain &= text.isascii()
+            body.write(text.encode("utf-8", "backslashreplace"))
+        body.seek(0)
+        with partial.open("wb") as file:
+            file.write(b"" if plain else codecs.BOM_UTF8)
+            shutil.copyfileobj(body, file)
 
 
 def write_xlsx(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:

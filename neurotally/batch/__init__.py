@@ -1,0 +1,1 @@
+"""Running many inputs: in parallel, resumably, and into one results folder."""

@@ -1,0 +1,1 @@
+"""The results table: its schema, its files and its wide view."""

@@ -1,0 +1,71 @@
+"""Checks that need the whole study: spellings, subjects without files, links, and the columns to compare by."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from neurotally.batch.keys import find_needs
+from neurotally.batch.links import links_of, split_link
+from neurotally.batch.plan import Plan, relative
+from neurotally.errors import listing, suggest
+from neurotally.naming import fold
+from neurotally.results.schema import OPTIONAL, REQUIRED
+from neurotally.study.sheets import near_duplicates
+
+
+def check_consistency(plan: Plan, seen: dict[Path, str]) -> None:
+    """Add to the plan's errors and warnings. ``seen`` are the files that some analysis passed over."""
+    _check_links(plan)
+    _check_spellings(plan)
+    used = set(plan.sheets)
+    for block in plan.blocks:
+        used.update(task.path for task in block.tasks)
+        find_needs(block)
+        used.update(path for task in block.tasks for path in task.needs)
+        if plan.subjects is not None:
+            named = {task.labels["subject"] for task in block.tasks}
+            absent = [subject for subject in plan.subjects["subject"] if subject not in named]
+            if absent and len(absent) < len(plan.subjects):
+                plan.warnings.append(f"{block.name} has no file for {listing(absent, most=10)}.")
+    plan.unmatched = [
+        f"{relative(path, plan.root)} is unmatched: it {why}. Rename or list it, or put it under 'ignore'."
+        for path, why in sorted(seen.items())
+        if path not in used
+    ]
+
+
+def _check_links(plan: Plan) -> None:
+    plain = [block.name for block in plan.blocks if not links_of(block)]
+    for block in plan.blocks:
+        for link in links_of(block):
+            name, table = split_link(link)
+            if name not in plain or not table:
+                plan.errors.append(
+                    f"{plan.study}: [analyses.{block.name}] '{link.as_posix()}' should be @NAME/TABLE, where NAME "
+                    f"is an analysis of this study that needs no other. {suggest(name, plain)}"
+                )
+
+
+def _check_spellings(plan: Plan) -> None:
+    columns: dict[str, list[str]] = defaultdict(list)
+    if plan.subjects is not None:
+        for name, column in plan.subjects.items():
+            columns[str(name)] += list(column)
+    for block in plan.blocks:
+        for task in block.done:
+            for name, value in task.labels.items():
+                columns[name].append(value)
+    factors = {fold(name): name for comparison in plan.comparisons for name in comparison.by}
+    for name, values in columns.items():
+        # A slip in a column of remarks harms nothing; in a factor it would split a group in two.
+        matters = name in ("subject", "group") or fold(name) in factors
+        for spellings in near_duplicates(values):
+            (plan.errors if matters else plan.warnings).append(
+                f"{name} has the values {' and '.join(map(repr, spellings))}, which differ only in letter case or "
+                "spaces. Spell them alike."
+            )
+    known = [*columns, *REQUIRED, *OPTIONAL]
+    for folded, name in factors.items():
+        if folded not in map(fold, known):
+            plan.warnings.append(
+                f"A comparison is by '{name}', which no sheet or pattern supplies. {suggest(name, known)}"
+            )
