@@ -20,6 +20,7 @@ PlaneReader = Callable[[Mapping[str, int], slice, slice], NDArray]
 
 RGB_NAMES = ("red", "green", "blue")
 ALL = slice(None)
+TILES_NOTE = "Unmerged tiles are separate scenes. If they overlap, merge them first, or cells count twice."
 _BLOCK = 2048  # the side of the windows in which a large plane is gone through
 
 
@@ -107,7 +108,11 @@ class Scene:
             self.bit_depth = self.dtype.itemsize * 8
         if "Z" not in self.sizes:
             self.pixel_size = PixelSize(self.pixel_size.x, self.pixel_size.y)
-        self.acquisition = {key: value for key, value in self.acquisition.items() if value not in (None, "")}
+        self.acquisition = {
+            key: float(f"{value:.6g}") if isinstance(value, float) else value
+            for key, value in self.acquisition.items()
+            if value not in (None, "")
+        }
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -179,6 +184,8 @@ class Scene:
     ) -> NDArray:
         """`read`, or `read_rgb` if ``channel`` is ``None``, at a position on other axes, such as ``{"T": 2}``."""
         if channel is None and "S" not in self.sizes:
+            if self.sizes.get("C") == 3:  # a colour picture that was converted to three channels
+                return np.stack([self.read_at(position, i, z=z, y=y, x=x, level=level) for i in range(3)], axis=-1)
             raise InputError("is not a colour (RGB) image. Choose one of its channels.", self.path)
         if channel is not None and not 0 <= channel < len(self.channels):
             raise IndexError(f"channel {channel} is not among the {len(self.channels)} counted from 0")

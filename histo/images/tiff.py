@@ -12,7 +12,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from histo.images.palette import lookup_table
-from histo.images.scene import Level, Scene
+from histo.images.scene import TILES_NOTE, Level, Scene
 from histo.images.tiff_metadata import describe, ome_images
 from histo.images.tiff_windows import SegmentCache, read_raw, read_segments
 from neurotally.errors import InputError
@@ -115,6 +115,8 @@ def _scenes(path: Path, series: Any, metadata: dict[str, Any], cache: SegmentCac
         notes.append(
             "The file shows low values as white. Its values are used as stored, as ImageJ measures them."
         )
+    if "M" in positions:
+        notes.append(TILES_NOTE)
     name = metadata.pop("name", "")
     for number, place in enumerate(np.ndindex(*positions.values()), 1):
         position = dict(zip(positions, place, strict=True))
