@@ -157,8 +157,8 @@ class _BandFilter:
         counts = np.minimum(lasts - firsts + 1, size)
         firsts = np.where(counts == size, 0, firsts)
         # Power has twice the bandwidth of the coefficients; a long bin averages most of the excess away.
-        smooths = spread.min() * np.diff(edges).min() / rate > 0.5
-        self.points = min(fft.next_fast_len(int(counts.max() * (1.1 if smooths else 1.6)), real=True), size)
+        smooths = cycles.min() > _WIDTH and spread.min() * np.diff(edges).min() / rate > 0.5
+        self.points = min(fft.next_fast_len(int(counts.max() * (1.1 if smooths else 2)), real=True), size)
         self.bands = []
         for frequency, n_cycles, first, count in zip(hertz, cycles, firsts, counts, strict=True):
             lines = (first + np.arange(count)) % size

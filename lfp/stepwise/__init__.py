@@ -1,0 +1,1 @@
+"""Stepwise regression of wavelet power on trial variables, bin by bin."""
