@@ -5,19 +5,21 @@ An analysis of continuous data inherits `RecordingSettings` and calls `load_cont
 the loaded ``notes`` and ``info`` in their ``Outcome``, and begin their methods paragraph with `methods`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lfp.preprocess.pipeline import prepare
+from lfp.preprocess.describe import methods
+from lfp.preprocess.pipeline import Selection, clean, select
 from lfp.recordings.formats import accepts, companions
-from lfp.recordings.loaded import Continuous, Segment, signal_fields
+from lfp.recordings.loaded import Continuous, Segment, read_continuous
 from lfp.recordings.model import Hints, Recording
 from lfp.recordings.settings import Names, RecordingSettings, in_unit
 from lfp.trials.cut import Aligned, Trials, cut_trials, place_all
 from lfp.trials.onsets import Onsets, find_onsets
+from lfp.trials.pulse_times import AT_TRIALS, find_pulses
 from lfp.trials.settings import TrialSettings
 from lfp.trials.table import find_table, read_trials_table
 
@@ -47,7 +49,11 @@ def open_prepared(
 
     The parameters are those of `load_continuous`.
     """
-    return _open(source, settings, _table(source, settings), min_rate, channels)
+    table = _table(source, settings)
+    selection, onsets = _select(source, settings, table, channels), None
+    if isinstance(settings, TrialSettings) and AT_TRIALS in map(str.casefold, settings.pulses):
+        onsets = find_onsets(selection.recording, settings, table)
+    return clean(selection, settings, find_pulses(selection.recording, settings, onsets), min_rate)
 
 
 def load_continuous(
@@ -58,19 +64,14 @@ def load_continuous(
     Parameters
     ----------
     source
-        A file or folder, or an MNE Raw or Epochs object.
+        A file or folder, an array, or an MNE Raw, Epochs or Evoked object.
     min_rate
         Faster data is decimated as it is read, by a whole factor, to the lowest rate that is at least this.
         The result is flat up to 0.4 of its rate. Slower data is left as it is.
     channels
         Instead of ``settings.channel``: the channels of a montage, say, or one at a time to save memory.
     """
-    recording = open_prepared(source, settings, min_rate=min_rate, channels=channels)
-    segments, end = [], 0.0
-    for index, run in enumerate(recording.runs):
-        segments.append(Segment(run.start if recording.trial_info is None else end, recording.read(index)))
-        end += run.n_samples / recording.rate
-    return Continuous(**signal_fields(recording), segments=segments, events=recording.events)
+    return read_continuous(open_prepared(source, settings, min_rate=min_rate, channels=channels))
 
 
 def load_trials(
@@ -96,7 +97,11 @@ def load_trials(
     table
         Instead of the file ``settings.trials``.
     """
-    recording, onsets, chosen = _find_trials(source, settings, window, min_rate, channels, table)
+    table = _table(source, settings) if table is None else table
+    selection = _select(source, settings, table, channels)
+    onsets = find_onsets(selection.recording, settings, table)
+    recording = clean(selection, settings, find_pulses(selection.recording, settings, onsets), min_rate)
+    chosen = settings.window or (window if recording.trial_info is None else None)
     return cut_trials(recording, onsets, settings, window=chosen, pad=pad)
 
 
@@ -108,15 +113,14 @@ def sidecars(path: Path, settings: RecordingSettings) -> list[Path]:
 
 def check(path: Path, settings: RecordingSettings) -> None:
     """Raise `InputError` if the header, the channels or the trials do not fit the settings."""
+    table, onsets = _table(path, settings), None
+    recording = _select(path, settings, table, ()).recording
     if isinstance(settings, TrialSettings):
-        place_all(*_find_trials(path, settings, (0.0, 0.0), None, (), None))
-    else:
-        open_prepared(path, settings)
-
-
-def methods(settings: RecordingSettings, infos: Sequence[Mapping[str, Any]]) -> str:
-    """Sentences on reading, cleaning and trials, from the ``info`` of each loaded input."""
-    return ""
+        onsets = find_onsets(recording, settings, table)
+        place_all(
+            recording, onsets, settings.window or ((0.0, 0.0) if recording.trial_info is None else None)
+        )
+    find_pulses(recording, settings, onsets)
 
 
 def _table(source: Any, settings: RecordingSettings) -> pd.DataFrame | None:
@@ -126,13 +130,9 @@ def _table(source: Any, settings: RecordingSettings) -> pd.DataFrame | None:
     return None if path is None else read_trials_table(path)
 
 
-def _open(
-    source: Any,
-    settings: RecordingSettings,
-    table: pd.DataFrame | None,
-    min_rate: float | None,
-    channels: Sequence[str],
-) -> Recording:
+def _select(
+    source: Any, settings: RecordingSettings, table: pd.DataFrame | None, channels: Sequence[str]
+) -> Selection:
     hints = Hints(
         rate=settings.rate,
         variable=settings.variable,
@@ -141,18 +141,4 @@ def _open(
         trialwise=isinstance(settings, TrialSettings),
         n_trials=None if table is None else len(table),
     )
-    return prepare(source, settings, hints, channels=channels or settings.channel, min_rate=min_rate)
-
-
-def _find_trials(
-    source: Any,
-    settings: TrialSettings,
-    window: tuple[float, float],
-    min_rate: float | None,
-    channels: Sequence[str],
-    table: pd.DataFrame | None,
-) -> tuple[Recording, Onsets, tuple[float, float] | None]:
-    table = _table(source, settings) if table is None else table
-    recording = _open(source, settings, table, min_rate, channels)
-    chosen = settings.window or (window if recording.trial_info is None else None)
-    return recording, find_onsets(recording, settings, table), chosen
+    return select(source, settings, hints, channels or settings.channel)

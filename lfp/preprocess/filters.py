@@ -9,19 +9,7 @@ from lfp.recordings.model import Array, Recording, Run
 from neurotally.errors import InputError
 
 _BLOCK_VALUES = 2**21  # read at once, whatever the length of the recording
-
-
-def read_extended(recording: Recording, run: int, start: int, stop: int, picks: list[int]) -> Array:
-    """Samples that may lie past the ends of a run, where it is continued with its level and slope kept."""
-    size = recording.runs[run].n_samples
-    before, after = max(-start, 0), max(stop - size, 0)
-    if not before and not after:
-        return recording.read(run, start, stop, picks)
-    first, last = max(min(start, size - 1 - after), 0), min(max(stop, before + 1), size)
-    data = np.pad(
-        recording.read(run, first, last, picks), ((0, 0), (before, after)), "reflect", reflect_type="odd"
-    )
-    return data[:, start - first + before : stop - first + before]
+_TOP_HARMONIC = 1001.0  # Hz
 
 
 def decimate(recording: Recording, factor: int) -> Recording:
@@ -37,8 +25,8 @@ def decimate(recording: Recording, factor: int) -> Recording:
         step = max(_BLOCK_VALUES // (max(factor, 2 * reach) * len(picks)), 8 * reach)
         for first in range(start, stop, step):
             count = min(step, stop - first)
-            data = read_extended(
-                recording, run, (first - reach) * factor, (first + count + reach + 1) * factor, picks
+            data = recording.read_extended(
+                run, (first - reach) * factor, (first + count + reach + 1) * factor, picks
             )
             # Polyphase filtering as one matrix product, then a sum along its diagonals.
             partial = phases.T @ data.reshape(len(picks), -1, factor).transpose(0, 2, 1)
@@ -55,19 +43,65 @@ def decimate(recording: Recording, factor: int) -> Recording:
     )
 
 
-def notch(recording: Recording, frequency: float) -> Recording:
-    """Remove ``frequency`` and its harmonics."""
-    if frequency >= recording.rate / 2:
-        raise InputError(
-            f"is sampled at {recording.rate:g} Hz, too slowly for a notch at {frequency:g} Hz.",
-            recording.path,
-        )
-    lines = np.arange(frequency, min(recording.rate / 2 - 1, 1001), frequency)
-    sos = np.array([np.concatenate(signal.iirnotch(f, f / 2, recording.rate)) for f in lines])
-    margin = round(2 * recording.rate)
+def filter_band(
+    recording: Recording,
+    *,
+    notch: float | None = None,
+    highpass: float | None = None,
+    lowpass: float | None = None,
+) -> Recording:
+    """Apply notches 2 Hz wide at mains and its harmonics, and fourth-order Butterworth filters, both ways."""
+    rate, sections, settle = recording.rate, [], 0.0
+    for name, frequency in (("notch", notch), ("highpass", highpass), ("lowpass", lowpass)):
+        if frequency is None:
+            continue
+        if frequency >= rate / 2:
+            if name != "highpass" and "decimated_from_hz" in recording.facts:
+                continue  # decimation has removed it already
+            raise InputError(
+                f"is sampled at {rate:g} Hz, too slowly for --{name} {frequency:g}. Keep it below {rate / 2:g} Hz.",
+                recording.path,
+            )
+        if name == "notch":
+            lines = np.arange(frequency, min(rate / 2, _TOP_HARMONIC), frequency)
+            sections += [np.concatenate(signal.iirnotch(line, line / 2, rate)) for line in lines]
+        else:
+            sections += list(signal.butter(4, frequency, name, fs=rate, output="sos"))
+        settle = max(settle, 2.0 if name == "notch" else 5 / min(frequency, rate / 2 - frequency))
+    if not sections:
+        return recording
 
     def fetch(run: int, start: int, stop: int, picks: list[int]) -> Array:
-        data = read_extended(recording, run, start - margin, stop + margin, picks)
-        return signal.sosfiltfilt(sos, data, padlen=0)[:, margin:-margin]
+        size = recording.runs[run].n_samples
+        margin = int(np.ceil(settle * rate))
+        first, last = max(start - margin, 0), min(stop + margin, size)
+        data = recording.read(run, first, last, picks)
+        missing = ~np.isfinite(data)
+        for row, holes in zip(data, missing, strict=True):
+            if holes.any() and not holes.all():
+                row[holes] = np.interp(np.flatnonzero(holes), np.flatnonzero(~holes), row[~holes])
+        before, after = min(margin - (start - first), size - 1), min(margin - (last - stop), size - 1)
+        data = _continued(data, before, after, notch / rate if notch else None, round(rate))
+        data = signal.sosfiltfilt(np.array(sections), data, padlen=0)[:, before : before + last - first]
+        data[missing] = np.nan
+        return data[:, start - first : stop - first]
 
     return replace(recording, fetch=fetch)
+
+
+def _continued(data: Array, before: int, after: int, mains: float | None, fit: int) -> Array:
+    """Data mirrored at its ends, except for the hum, which goes on in phase so that notches do not ring."""
+    padded = np.pad(data, ((0, 0), (before, after)), "reflect")
+    if mains is None or not np.isfinite(data).all():
+        return padded
+    lines = np.arange(mains, 0.5, mains)[:10]
+    for ends, count in ((padded, before), (padded[:, ::-1], after)):
+        size = min(fit, data.shape[1])
+        if 0 < count < data.shape[1] and size * mains >= 4:
+            angles = 2 * np.pi * np.outer(np.arange(-count, size), lines)
+            waves = np.hstack([np.cos(angles), np.sin(angles)])
+            edge, taper = ends[:, count : count + size], np.hanning(size)
+            weights = np.linalg.lstsq(waves[count:] * taper[:, None], (signal.detrend(edge) * taper).T)[0]
+            mirrored = waves[:count] * np.repeat([1, -1], len(lines))
+            ends[:, :count] += ((waves[:count] - mirrored) @ weights).T
+    return padded

@@ -29,6 +29,18 @@ def kind_of(name: str) -> str:
     return next((kind for kind, form in _KINDS.items() if re.fullmatch(form, fold_label(name))), "signal")
 
 
+def default_channels(channels: Sequence[Channel]) -> list[int]:
+    """The channels of the most telling kind there is: brain signals, failing those EMG, and so on."""
+    order = ("signal", "wideband", "emg", "eog", "ecg", "aux")
+    groups = ([i for i, channel in enumerate(channels) if channel.kind == kind] for kind in order)
+    return next(filter(None, groups), [])
+
+
+def natural_order(name: str) -> list[int | str]:
+    """A sort key that puts CSC2 before CSC10."""
+    return [int(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(r"(\d+)", name))]
+
+
 def match_channel(names: Sequence[str], wanted: str | int) -> int | None:
     """The index of a channel given by name or, failing that, by number from 1; None if there is none."""
     text = str(wanted).strip()

@@ -1,24 +1,144 @@
-"""Signals in the columns of a CSV file."""
+"""Signals in the columns of a CSV file, with or without headings and a column of times."""
 
+import io
+import re
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from lfp.recordings.arrays import from_array
-from lfp.recordings.model import Hints, Recording
-from neurotally.tables.read import read_table
+import numpy as np
+import pandas as pd
+
+from lfp.recordings.arrays import from_array, with_times
+from lfp.recordings.clock import is_time_name
+from lfp.recordings.model import Array, Hints, Recording, microvolts_per
+from neurotally.errors import InputError
+from neurotally.tables.numbers import MISSING, decimal_marks, is_number, parse_numbers
+from neurotally.tables.rows import read_rows
+from neurotally.tables.text import read_text
+
+_LARGE_BYTES = 2**21
+_COUNTERS = ("", "index", "sample", "samples", "n", "#")
+_SCALP = r"(?i)(?:fp|af|f|fc|ft|c|cp|tp|t|p|po|o)(?:z|\d+)"
+_WITH_UNIT = re.compile(r"(.+?)[ _]*[ _(\[](\w+)[)\]]?")
 
 
 def read_columns(path: Path, hints: Hints) -> list[Recording]:
-    """Read a table with one column for each channel."""
-    table = read_table(path, infer=True).select_dtypes("number")
-    array = table.to_numpy()
-    return [
-        from_array(
-            lambda: array,
-            array.shape,
-            hints,
-            path=path,
-            format="CSV",
-            names=list(table),
-            n_samples=len(array),
-        )
+    """Read a table with a column for each channel or, for an analysis of trials, for each sweep."""
+    headings, array = _read_plain(path) or _read_any(path)
+    if len(array) < 2 and headings:
+        raise InputError("has headings but no signal beneath them. Check that it is the right file.", path)
+    options: dict[str, Any] = {"path": path, "format": "CSV", "column_major": True}
+    if not headings:
+        if (
+            array.shape[1] > 1
+            and len(array) > 2
+            and (np.diff(array[:, 0]) > 0).all()
+            and len(array) > array.shape[1]
+        ):
+            raise InputError(
+                "has no headings, and its first column looks like times. Head it time_s or time_ms.", path
+            )
+        return [from_array(array.squeeze(), hints, **options)]
+    times = next((i for i, name in enumerate(headings) if is_time_name(name)), None)
+    signals = [
+        i
+        for i, name in enumerate(headings)
+        if i != times
+        and np.isfinite(array[:, i]).any()
+        and not (name.casefold() in _COUNTERS and (np.diff(array[:, i]) == 1).all())
     ]
+    if not signals:
+        raise InputError("has no column of samples. Check that it is the right file.", path)
+    names, units = zip(*(_name_and_unit(headings[i] or str(i + 1)) for i in signals), strict=True)
+    data = array[:, signals] * [microvolts_per(unit) or 1.0 for unit in units]
+    # With --tmin, or times that start below zero, columns are sweeps unless they are named as electrodes.
+    cut = hints.trialwise and (hints.tmin is not None or (times is not None and array[0, times] < 0))
+    sweeps = (
+        cut
+        and not all(re.fullmatch(_SCALP, name) for name in names[:2])
+        and hints.layout != "samples-channels"
+    )
+    options |= {"names": () if sweeps else names, "unit": "uV" if all(units) else None}
+    if times is None:
+        recording = from_array(data, hints, n_samples=len(data), **options)
+    else:
+        recording = with_times(data, headings[times], array[:, times], hints, **options)
+    if any(units) and not all(units):
+        if sweeps or len(recording.channels) != len(units):
+            raise InputError("states a unit for some columns only. State it for all or for none.", path)
+        channels = [
+            replace(c, unit="uV") if unit else c for c, unit in zip(recording.channels, units, strict=True)
+        ]
+        recording = replace(recording, channels=channels)
+    return [recording]
+
+
+def _name_and_unit(heading: str) -> tuple[str, str | None]:
+    parts = _WITH_UNIT.fullmatch(heading)
+    return (parts[1], parts[2]) if parts and microvolts_per(parts[2]) else (heading, None)
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a row holds samples. 0, 1, 2 and 1, 2, 3 are headings, as pandas and people write them."""
+    counted = len(cells) > 1 and any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+    counted |= cells[0] == "" and cells[1:] == [str(i) for i in range(len(cells) - 1)]
+    return (
+        not counted
+        and any(map(is_number, cells))
+        and all(is_number(c) or c.casefold() in MISSING for c in cells)
+    )
+
+
+def _read_plain(path: Path) -> tuple[list[str], Array] | None:
+    """A large file of nothing but plain numbers under at most one row of headings, read quickly."""
+    if path.stat().st_size < _LARGE_BYTES or path.suffix.lower() == ".xlsx":
+        return None
+    text = read_text(path)
+    first = text[: text.find("\n")]
+    separator = "\t" if "\t" in first else ","
+    cells = [cell.strip().strip('"') for cell in first.split(separator)]
+    if ";" in first or (separator == "," and len(cells) == 2 and _is_data(cells) and "." not in first):
+        return None  # decimal commas, perhaps
+    headings = [] if _is_data(cells) else cells
+    try:
+        table = pd.read_csv(
+            io.StringIO(text), sep=separator, header=None, skiprows=int(bool(headings)), dtype=float
+        )
+    except ValueError:
+        return None
+    return (headings, table.to_numpy()) if table.shape[1] == len(cells) else None
+
+
+def _read_any(path: Path) -> tuple[list[str], Array]:
+    rows = read_rows(path)
+    width = max(len(cells) for cells in rows.cells[len(rows.cells) // 2 :])
+    start = next(
+        (i for i, cells in enumerate(rows.cells[:200]) if _is_data(cells) and 2 * len(cells) > width), None
+    )
+    if start is None:
+        raise InputError(
+            "has no rows of numbers alone, so it is no recording. Check that it is the right file.", path
+        )
+    headings = rows.cells[start - 1] if start else []
+    body, lines = rows.cells[start:], rows.lines[start:]
+    width = max(len(cells) for cells in body)
+    if headings and len(headings) < width:
+        raise InputError(
+            f"line {rows.lines[start - 1]} has {len(headings)} headings for {width} columns. Head each.", path
+        )
+    marks = decimal_marks(cell for cells in body[:1000] for cell in cells) or {
+        "," if rows.separator == ";" else "."
+    }
+    headings = headings[:width]
+    columns = [
+        parse_numbers(
+            [cells[i] if i < len(cells) else "" for cells in body],
+            path=path,
+            column=headings[i] if headings else str(i + 1),
+            lines=lines,
+            file_marks=marks,
+        )
+        for i in range(width)
+    ]
+    return headings, np.column_stack(columns)

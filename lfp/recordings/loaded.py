@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lfp.recordings.channels import find_channel, scalp_positions
+from lfp.recordings.clock import true_spans
 from lfp.recordings.model import UNKNOWN_UNIT, Array, Channel, Recording
-from neurotally.errors import InputError
+from neurotally.errors import InputError, listing
+from neurotally.limits import check_read_size
 
 
 @dataclass(kw_only=True)
@@ -21,7 +23,7 @@ class Signals:
     rate
         Sampling rate in Hz, after decimation.
     unit
-        "uV", or "a.u." when neither the file nor the settings state one.
+        "uV", or "a.u." when neither the file nor the settings state one; "uV/cm2" for current source density.
     notes
         For ``Outcome.notes``.
     info
@@ -50,6 +52,11 @@ class Signals:
 
     def require_microvolts(self, purpose: str) -> None:
         """Refuse to apply a threshold in µV, named by ``purpose``, to data of unknown unit."""
+        if self.unit not in ("uV", UNKNOWN_UNIT):
+            raise InputError(
+                f"is in {self.unit} under this reference, and {purpose} is in µV. Drop one of them.",
+                self.path,
+            )
         if self.unit == UNKNOWN_UNIT:
             raise InputError(
                 f"does not state its unit, and {purpose} is in µV. Give --unit (V, mV or uV).", self.path
@@ -58,7 +65,8 @@ class Signals:
 
 def signal_fields(recording: Recording) -> dict[str, Any]:
     """The attributes of `Signals` for a prepared recording."""
-    unit = "uV" if all(channel.unit == "uV" for channel in recording.channels) else UNKNOWN_UNIT
+    units = {channel.unit for channel in recording.channels}
+    unit = units.pop() if len(units) == 1 else UNKNOWN_UNIT
     return {
         "rate": recording.rate,
         "unit": unit,
@@ -81,7 +89,8 @@ class Segment:
 class Continuous(Signals):
     """A whole recording, as finite values in gap-free ``segments``, with its ``events``.
 
-    Times count from the recording's first sample. ``events`` has ``time``, ``label`` and ``duration``.
+    Times are on the recording's clock, which for most formats starts at the first sample.
+    ``events`` has ``time``, ``label`` and ``duration``.
     Trials of a file that is already cut are segments, laid end to end.
     """
 
@@ -102,3 +111,34 @@ class Continuous(Signals):
             if last > first:
                 parts.append(Segment(segment.start + first / self.rate, segment.data[:, first:last]))
         return parts
+
+
+def read_continuous(recording: Recording) -> Continuous:
+    """Read every run. Missing samples become gaps, and a channel that has none but those is left out."""
+    sizes = [run.n_samples for run in recording.runs]
+    check_read_size((len(recording.channels), sum(sizes)), 8, recording.path or Path(recording.format))
+    runs = [recording.read(index) for index in range(len(sizes))]
+    filled = np.any([np.isfinite(data).any(axis=1) for data in runs], axis=0)
+    if filled.any() and not filled.all():
+        empty = listing(np.array(recording.names)[~filled])
+        recording = recording.pick(np.flatnonzero(filled).tolist()).noting(
+            f"Channels without samples were left out: {empty}."
+        )
+        runs = [data[filled] for data in runs]
+    starts = [run.start for run in recording.runs]
+    if recording.trial_info is not None:
+        starts = list(np.cumsum([0, *sizes[:-1]]) / recording.rate)
+    segments = [
+        Segment(float(start + first / recording.rate), data[:, first:last])
+        for start, data in zip(starts, runs, strict=True)
+        for first, last in true_spans(np.isfinite(data).all(axis=0))
+    ]
+    if not segments:
+        raise InputError(
+            "has no moment at which every channel has a sample. Choose others with --channel.", recording.path
+        )
+    if missing := sum(sizes) - sum(segment.data.shape[1] for segment in segments):
+        recording = recording.noting(
+            f"{missing / recording.rate:.3g} s of missing samples were treated as gaps."
+        )
+    return Continuous(**signal_fields(recording), segments=segments, events=recording.events)

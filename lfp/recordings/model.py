@@ -34,6 +34,12 @@ def microvolts_per(unit: str | None) -> float | None:
     return _MICROVOLTS.get((unit or "").strip().casefold().replace("μ", "u").removesuffix("s"))
 
 
+def in_microvolts(unit: str | None) -> tuple[str, float]:
+    """The unit to report for samples stored in this one, and the factor that converts them."""
+    factor = microvolts_per(unit)
+    return ("uV", factor) if factor else (UNKNOWN_UNIT, 1.0)
+
+
 @dataclass(frozen=True)
 class Hints:
     """What the user or the analysis says about a file, for formats that do not describe themselves."""
@@ -44,6 +50,7 @@ class Hints:
     tmin: float | None = None
     trialwise: bool = False  # the analysis works on trials
     n_trials: int | None = None  # rows of the trials table
+    only: tuple[str, ...] = ()  # names of the only channels needed, so that other files can be skipped
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Channel:
 
     name: str
     unit: str = "uV"
-    kind: str = "signal"  # or eog, ecg, emg, aux, bad: those are analysed only when asked for
+    kind: str = "signal"  # or emg, eog, ecg, wideband, aux, bad: see `default_channels`
     position: tuple[float, float, float] | None = None
 
 
@@ -63,13 +70,15 @@ class Run(NamedTuple):
     n_samples: int
 
 
-def event_table(times: Any = (), labels: Any = (), durations: Any = 0.0, **fields: Any) -> pd.DataFrame:
+def event_table(
+    times: Any = (), labels: Any = (), durations: Any = 0.0, fields: dict[str, Any] | None = None
+) -> pd.DataFrame:
     """Events in order of time: ``time`` and ``duration`` in s, ``label``, and the file's own fields."""
     table = pd.DataFrame({"time": np.asarray(times, dtype=float)})
     table["label"] = pd.Series([" ".join(str(label).split()) for label in labels], dtype=str)
     table["duration"] = np.asarray(durations, dtype=float)
-    for name, values in fields.items():
-        table[name] = list(values)
+    for name, values in (fields or {}).items():
+        table[f"{name}_" if name in ("time", "label", "duration") else name] = list(values)
     return table.sort_values("time", kind="stable", ignore_index=True)
 
 
@@ -82,12 +91,14 @@ class Recording:
     rate
         The true sampling rate in Hz.
     runs
-        The stretches without gaps. Times count from the recording's first sample.
+        The stretches without gaps. Times count from ``origin``.
     events
         ``time``, ``label``, ``duration`` and the file's own fields, on the same clock.
     trial_info
         Set when the file is already cut into trials. Then each run is a trial, its ``start`` counts from
         the trial's event, and this table has one row for each.
+    origin
+        Time 0 on the acquisition system's clock, in s, for formats whose clock starts anywhere.
     facts
         Further details of the file, for ``neurotally info``.
     notes
@@ -102,6 +113,7 @@ class Recording:
     events: pd.DataFrame = field(default_factory=event_table, repr=False)
     trial_info: pd.DataFrame | None = field(default=None, repr=False)
     path: Path | None = None
+    origin: float = 0.0
     facts: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
@@ -125,6 +137,18 @@ class Recording:
             return np.empty((len(picks), max(stop - start, 0)))
         check_read_size((len(picks), stop - start), 8, self.path or Path(self.format))
         return np.array(self.fetch(run, start, stop, picks), dtype=np.float64, order="C")
+
+    def read_extended(self, run: int, start: int, stop: int, picks: list[int]) -> Array:
+        """Samples that may lie past the ends of a run, where it is continued with its level and slope kept."""
+        size = self.runs[run].n_samples
+        before, after = max(-start, 0), max(stop - size, 0)
+        if not before and not after:
+            return self.read(run, start, stop, picks)
+        first, last = max(min(start, size - 1 - after), 0), min(max(stop, before + 1), size)
+        data = np.pad(
+            self.read(run, first, last, picks), ((0, 0), (before, after)), "reflect", reflect_type="odd"
+        )
+        return data[:, start - first + before : stop - first + before]
 
     def pick(self, indices: Sequence[int]) -> Recording:
         """These channels alone."""

@@ -11,7 +11,7 @@ from lfp.trials.settings import TrialSettings
 from neurotally.errors import InputError, listing, suggest
 from neurotally.tables.read import fold
 
-_TIME_COLUMNS = (
+TIME_COLUMNS = (
     "time",
     "times",
     "time(s)",
@@ -55,14 +55,13 @@ def find_onsets(recording: Recording, settings: TrialSettings, table: pd.DataFra
         return _already_cut(recording, recording.trial_info, settings, table)
     columns = {} if table is None else {fold(name): name for name in table.columns}
     align, labels, notes = list(settings.align), list(settings.event), []
-    timed = next((columns[name] for name in _TIME_COLUMNS if name in columns), None)
-    in_table = [columns[fold(name)] for name in align if fold(name) in columns]
-    if table is not None and not labels and (in_table or timed):
-        anchor = in_table[0] if in_table else str(timed)
-        starts = _column_times(table, anchor, settings)
+    timed = next((columns[name] for name in TIME_COLUMNS if name in columns), None)
+    if table is not None and not labels and (timed or (align and fold(align[0]) in columns)):
+        anchor = timed or columns[fold(align[0])]
+        starts = _column_times(table, anchor, recording, notes)
     else:
         if not labels:
-            labels = align[:1] or _only_label(recording, table, notes)
+            labels = _first_label(recording, align) or _only_label(recording, table, notes)
         events = select_events(recording, labels)
         anchor, starts = "+".join(labels), events["time"].to_numpy()
         own = (
@@ -71,16 +70,16 @@ def find_onsets(recording: Recording, settings: TrialSettings, table: pd.DataFra
             .dropna(axis=1, how="all")
         )
         table = _joined(own, table, recording, f"'{anchor}' events")
-    times = {}
-    for name in align or [anchor]:
-        if fold(name) in columns and (align or not labels):
-            times[columns[fold(name)]] = _column_times(table, columns[fold(name)], settings)
+    columns, times = {fold(name): name for name in table.columns}, {}
+    for name in align:
+        if fold(name) in columns:
+            times[columns[fold(name)]] = _column_times(table, columns[fold(name)], recording, notes)
         elif name == anchor:
             times[name] = starts
         else:
             times[name] = _following(starts, select_events(recording, [name])["time"].to_numpy())
-    used = [name for name in (*times, timed) if name in columns.values()]
-    return Onsets(table.drop(columns=used), times, notes)
+    used = [name for name in table.columns if name == timed or name in times]
+    return Onsets(table.drop(columns=used), times or {anchor: starts}, list(dict.fromkeys(notes)))
 
 
 def _already_cut(
@@ -96,7 +95,8 @@ def _already_cut(
                 recording.path,
             )
     times = {
-        columns[fold(name)]: _column_times(joined, columns[fold(name)], settings) for name in settings.align
+        columns[fold(name)]: _column_times(joined, columns[fold(name)], recording, [])
+        for name in settings.align
     }
     return Onsets(joined.drop(columns=list(times)), times or {"event": np.zeros(len(joined))})
 
@@ -132,10 +132,36 @@ def _only_label(recording: Recording, table: pd.DataFrame | None, notes: list[st
     )
 
 
-def _column_times(table: pd.DataFrame, column: str, settings: TrialSettings) -> Array:
+def _first_label(recording: Recording, align: list[str]) -> list[str]:
+    """The first alignment event marks the trials, unless it is a field of the file's events, as in NWB."""
+    fields = {fold(name) for name in recording.events.columns}
+    return [name for name in align[:1] if fold(name) not in fields]
+
+
+def _column_times(table: pd.DataFrame, column: str, recording: Recording, notes: list[str]) -> Array:
     if not pd.api.types.is_numeric_dtype(table[column]):
-        raise InputError(f"column '{column}' must hold times in s, as plain numbers.", settings.trials)
-    return table[column].to_numpy(dtype=float)
+        raise InputError(
+            f"column '{column}' of its trials table must hold times in s, as plain numbers.", recording.path
+        )
+    return on_recording_clock(table[column].to_numpy(dtype=float), recording, notes)
+
+
+def on_recording_clock(times: Array, recording: Recording, notes: list[str]) -> Array:
+    """Times from a user's table. Those that fit only the acquisition system's clock are taken to be on it."""
+    if not recording.origin:
+        return times
+    end = recording.runs[-1].start + recording.runs[-1].n_samples / recording.rate
+    readings = {"": times, "s": times - recording.origin, "µs": times / 1e6 - recording.origin}
+    inside = {unit: np.sum((each >= 0) & (each <= end)) for unit, each in readings.items()}
+    unit = "" if inside[""] else max(inside, key=lambda each: inside[each])
+    if unit:
+        notes.append(f"The table's times were read as {unit} on the acquisition system's clock.")
+    elif inside["s"] >= inside[""] > 0:
+        notes.append(
+            f"The table's times were counted from the first sample, which is at {recording.origin:.6f} s on the "
+            "acquisition system's clock. If they are on that clock, subtract this from them."
+        )
+    return readings[unit]
 
 
 def _following(starts: Array, times: Array) -> Array:
