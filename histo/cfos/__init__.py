@@ -1,0 +1,1 @@
+"""Counting c-Fos-positive nuclei by region."""

@@ -1,0 +1,170 @@
+"""An image as the detector needs it: windows of pixels on demand, its scale, and how it was stained."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from histo.cfos.contrast import local_contrast
+from histo.cfos.grid import Grid, Window
+from histo.cfos.network import run_network
+from histo.cfos.stains import Kind, Staining, estimate_staining
+from neurotally.errors import InputError
+
+DIAMETER = 11.0  # µm: midway between the 8 and 16 µm that the detector was trained to expect
+FEWEST_PIXELS = 3.0  # across a nucleus
+_SAMPLE = 320  # grid pixels on a side of the windows from which staining is judged
+
+Reader = Callable[[int, slice, slice], np.ndarray]
+"""Reads a plane's rows and columns as channels × rows × columns: one channel, or red, green and blue."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specimen:
+    """One channel, or one colour picture, in which to find nuclei. Lengths are in µm."""
+
+    read: Reader
+    shape: tuple[int, int, int]
+    pixel_size: float
+    diameter: float = DIAMETER
+    z_step: float | None = None
+    kind: Kind | Literal["auto"] = "auto"
+    channel: str = ""
+    flags: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.diameter_px < FEWEST_PIXELS:
+            raise InputError(
+                f"a nucleus of {self.diameter:g} µm spans only {self.diameter_px:.2g} pixels of "
+                f"{self.pixel_size:g} µm, and counting needs {FEWEST_PIXELS:g}. Check --pixel-size and "
+                "--diameter (both in µm), or image at a higher magnification."
+            )
+        if self.diameter_px > min(self.shape[1:]):
+            raise InputError(
+                f"the image ({self.shape[2]} × {self.shape[1]} pixels of {self.pixel_size:g} µm) is smaller than "
+                f"a nucleus of {self.diameter:g} µm. Check --pixel-size and --diameter (both in µm)."
+            )
+
+    @property
+    def diameter_px(self) -> float:
+        """The typical nucleus in pixels of the image."""
+        return self.diameter / self.pixel_size
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The working grid."""
+        return Grid.for_nuclei(self.shape[1:], self.diameter_px)
+
+    @cached_property
+    def slabs(self) -> list[range]:
+        """The planes that are averaged: a quarter of a nucleus thick, or one by one if the z step is unknown."""
+        planes = self.shape[0]
+        each = max(round(self.diameter / 4 / self.z_step), 1) if self.z_step else 1
+        return [
+            range(part[0], part[-1] + 1) for part in np.array_split(range(planes), max(planes // each, 1))
+        ]
+
+    def planes(self, slab: range, window: Window, grid: Grid | None = None) -> np.ndarray:
+        """A window of a slab on the working grid, or another, as channels × rows × columns."""
+
+        def read(rows: slice, columns: slice) -> np.ndarray:
+            if len(slab) == 1:
+                return self.read(slab[0], rows, columns)
+            return np.asarray(sum(self.read(z, rows, columns) / np.float32(len(slab)) for z in slab))
+
+        return (grid or self.grid).resample(read, window)
+
+    @cached_property
+    def samples(self) -> list[np.ndarray]:
+        """Up to nine windows of the middle slab, spread over the image."""
+        spans = []
+        for size in self.grid.shape:
+            count = min(-(-size // _SAMPLE), 3)
+            side = min(_SAMPLE, size // count)
+            starts = [int((i + 0.5) * size / count - side / 2) for i in range(count)]
+            spans.append([slice(start, start + side) for start in starts])
+        middle = self.slabs[len(self.slabs) // 2]
+        return [self.planes(middle, (rows, columns)) for rows in spans[0] for columns in spans[1]]
+
+    @cached_property
+    def staining(self) -> Staining:
+        """The staining, recognised unless ``kind`` says what it is."""
+        kind = self.kind
+        if kind == "auto":
+            colour = len(self.read(0, slice(0, 1), slice(0, 1))) == 3
+            kind = "dab" if colour else "brightfield" if _is_brightfield(self.samples) else "fluorescent"
+        return Staining() if kind == "fluorescent" else estimate_staining(kind, self.samples)
+
+
+def array_specimen(
+    image: np.ndarray,
+    *,
+    pixel_size: float,
+    diameter: float = DIAMETER,
+    z_step: float | None = None,
+    kind: Kind | Literal["auto"] = "auto",
+) -> Specimen:
+    """A specimen from a YX or ZYX array, with a last axis of red, green and blue if it is in colour."""
+    colour = image.ndim > 2 and image.shape[-1] in (3, 4)
+    if image.ndim - colour not in (2, 3):
+        raise InputError(
+            f"an image is YX or ZYX, with a last axis for RGB if in colour; got shape {image.shape}."
+        )
+    if colour and kind == "fluorescent":
+        raise InputError(
+            "an RGB image is not one fluorescent channel. Pass the channel, such as image[..., 1]."
+        )
+    if not colour and kind == "dab":
+        raise InputError("DAB is told from its counterstain by colour. For a grey image, use 'brightfield'.")
+    stack = image[..., :3] if colour else image[..., None]
+    stack = stack if stack.ndim == 4 else stack[None]
+    if colour and (kind == "brightfield" or not np.ptp(stack[:, ::7, ::7], axis=-1).any()):
+        stack, kind = stack[..., 2:], "brightfield" if kind == "dab" else kind
+    return Specimen(
+        read=lambda z, rows, columns: np.moveaxis(stack[z, rows, columns], -1, 0),
+        shape=stack.shape[:3],
+        pixel_size=pixel_size,
+        diameter=diameter,
+        z_step=z_step,
+        kind=kind,
+    )
+
+
+def exposure(samples: list[np.ndarray]) -> tuple[float, float]:
+    """The typical level of the dimmest channel as a share of the camera's range, and of the brightest places."""
+    pixels = np.concatenate([cv2.blur(sample.min(axis=0), (3, 3)).ravel()[::3] for sample in samples])
+    level, brightest = np.percentile(pixels, [50, 99.9])
+    full = next((top for top in (1, 255, 4095, 16383) if brightest <= top * 1.001), 65535)
+    if brightest <= 0 or (full == 1 and level < 0.05):
+        return 0.0, 0.0
+    return float(level / full), float(level / brightest)
+
+
+def _is_brightfield(samples: list[np.ndarray]) -> bool:
+    """Whether a grey image has dark nuclei on a pale ground.
+
+    Unstained nuclei are dark in fluorescence too, so dark nuclei alone do not settle it: the ground must be
+    well lit, and near the brightest that the image holds.
+    """
+    of_range, of_brightest = exposure(samples)
+    if of_range < 0.2 or of_brightest < 0.4:
+        return False
+    bright, dark = (
+        sum(
+            int((run_network(local_contrast(way.signal(s)).network_input()).centre > 1).sum())
+            for s in samples
+        )
+        for way in (Staining(), estimate_staining("brightfield", samples))
+    )
+    if of_range > 0.5 and of_brightest > 0.75:
+        return True
+    return dark > bright and _grain(samples) < 0.03
+
+
+def _grain(samples: list[np.ndarray]) -> float:
+    """Noise from pixel to pixel as a share of the level. Transmitted light has little."""
+    steps = [np.abs(np.diff(s[0], 2)) / np.maximum(s[0][:, 1:-1], 1e-6) for s in samples]
+    return float(np.median(np.concatenate([step.ravel() for step in steps])) / (0.6745 * 6**0.5))

@@ -1,0 +1,109 @@
+"""From the colours of a stained section to one signal in which positive nuclei are bright."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from histo.cfos.contrast import local_background
+
+Kind = Literal["fluorescent", "brightfield", "dab"]
+
+DAB = (0.27, 0.57, 0.78)  # optical density in red, green and blue (Ruifrok and Johnston, 2001)
+_FLARE = 0.04  # stray light: nothing looks darker than this share of white
+_BASE = 0.35  # added to optical density, so that a plainly stained nucleus has a fluorescent one's contrast
+_STAINED = 0.08  # optical density above the surroundings at which a pixel's hue can be trusted
+
+
+@dataclass(frozen=True)
+class Staining:
+    """How an image was stained and lit.
+
+    Attributes
+    ----------
+    kind
+        ``"fluorescent"``, greyscale ``"brightfield"``, or ``"dab"`` in colour.
+    white
+        The level of unstained glass in each channel of a brightfield image.
+    dab, counterstain
+        Unit vectors of optical density in red, green and blue; no counterstain is ``None``.
+    """
+
+    kind: Kind = "fluorescent"
+    white: tuple[float, ...] = ()
+    dab: tuple[float, ...] = DAB
+    counterstain: tuple[float, ...] | None = None
+
+    @property
+    def counterstain_name(self) -> str:
+        """What the counterstain looks like: methyl green lets green through, and haematoxylin does not."""
+        if self.counterstain is None:
+            return "none"
+        return "methyl green" if self.counterstain[1] < 0.5 * self.counterstain[0] else "haematoxylin"
+
+    def density(self, planes: np.ndarray) -> np.ndarray:
+        """Natural optical density of channels × rows × columns."""
+        white = np.array(self.white, np.float32)[:, None, None]
+        return np.asarray(-np.log((np.maximum(planes, 0) / white + _FLARE) / (1 + _FLARE)))
+
+    def signal(self, planes: np.ndarray) -> np.ndarray:
+        """What the detector sees.
+
+        For DAB that is the density in blue, less what the counterstain adds to it. Full unmixing would
+        hollow out the darkest nuclei, which are black and not brown. It also leaves the estimate of DAB's
+        own colour unused, which only an image with positive cells could supply.
+        """
+        if self.kind == "fluorescent":
+            return planes[0]
+        density = self.density(planes)
+        if self.counterstain is None:
+            return np.asarray(density[-1] + _BASE)
+        return np.asarray(_without(density, self.counterstain, DAB) + _BASE)
+
+    def amount(self, planes: np.ndarray) -> np.ndarray:
+        """What a cell's intensity is measured in: grey values, or the stain's optical density (base 10)."""
+        if self.kind == "fluorescent":
+            return planes[0]
+        density = self.density(planes) / np.float32(np.log(10))
+        return density[-1] if self.counterstain is None else _without(density, self.counterstain, self.dab)
+
+
+def _without(density: np.ndarray, counterstain: tuple[float, ...], dab: tuple[float, ...]) -> np.ndarray:
+    leak = min(max(counterstain[2] / counterstain[0], 0), 0.6)
+    return np.asarray((density[2] - leak * density[0]) / (1 - leak * dab[0] / dab[2]))
+
+
+def estimate_staining(kind: Kind, samples: list[np.ndarray]) -> Staining:
+    """The white point and stain colours of an image, from windows of it as channels × rows × columns.
+
+    Hues are read from what is darker than its own surroundings, so neither a tinted lamp nor a white point
+    taken from pale tissue, for want of glass, can bias them.
+    """
+    if kind == "fluorescent":
+        return Staining()
+    pixels = np.concatenate([sample.reshape(len(sample), -1)[:, ::3] for sample in samples], axis=1)
+    white = tuple(max(float(level), 1e-6) for level in np.percentile(pixels, 99, axis=1))
+    plain = Staining(kind, white)
+    if kind == "brightfield":
+        return plain
+    excess = np.concatenate([_excess(plain.density(sample)) for sample in samples], axis=1)
+    red, _, blue = excess
+    # Nickel-enhanced DAB is blue-black, with a ratio near 1, and must not pass for a counterstain.
+    counterstain = _hue(excess, (red > _STAINED) & (blue < 0.75 * red))
+    return Staining(
+        kind, white, _hue(excess, (blue > 2 * _STAINED) & (red < 0.75 * blue)) or DAB, counterstain
+    )
+
+
+def _excess(density: np.ndarray) -> np.ndarray:
+    smooth = [cv2.GaussianBlur(plane, (7, 7), 1.0) for plane in density]
+    return np.stack([(plane - local_background(plane)).ravel() for plane in smooth])
+
+
+def _hue(excess: np.ndarray, chosen: np.ndarray) -> tuple[float, ...] | None:
+    if chosen.sum() < max(20, 0.0005 * chosen.size):
+        return None
+    weights = np.linalg.norm(excess[:, chosen], axis=0)
+    typical = np.quantile(excess[:, chosen] / weights, 0.5, axis=1, weights=weights, method="inverted_cdf")
+    return tuple(float(part) for part in typical / np.linalg.norm(typical))
