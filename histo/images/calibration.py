@@ -23,10 +23,7 @@ _PRINT_DPI = (1440, 1600, 2000, 2400, 2880, 3200, 3600, 4800, 6400, 9600)
 
 def microns(length: Any, unit: str | None = "um") -> float | None:
     """A length in µm, or ``None`` if it or its unit is missing, or if no microscope has such a pixel."""
-    text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), unit or "")
-    factor = _MICRONS.get(
-        unicodedata.normalize("NFKC", text.replace("Â", "")).strip().lower().removesuffix("s")
-    )
+    factor = _unit_length(unit)
     value = number(length)
     if factor is None or value is None:
         return None
@@ -34,12 +31,18 @@ def microns(length: Any, unit: str | None = "um") -> float | None:
     return size if _SMALLEST_UM <= size < _LARGEST_UM else None
 
 
+def _unit_length(unit: str | None) -> float | None:
+    """A unit in µm. ImageJ writes the micro sign as an escape, and some programs encode it twice."""
+    text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), unit or "").replace("Â", "")
+    return _MICRONS.get(unicodedata.normalize("NFKC", text).strip().lower().removesuffix("s"))
+
+
 def from_resolution(x: float | None, y: float | None, unit: str | None) -> PixelSize:
     """The pixel size from pixels per unit. Per inch or centimetre, values for screens and printers are ignored."""
     sizes = [microns(1 / value, unit) if value else None for value in (x, y)]
     if sizes[0] is None:
         return PixelSize()
-    if microns(0.01, unit) in (100.0, 254.0):
+    if _unit_length(unit) in (_MICRONS["cm"], _MICRONS["inch"]):
         dpi = 25400 / sizes[0]
         if sizes[0] > _FINEST_PRINT_UM or any(abs(dpi - usual) < 1 for usual in _PRINT_DPI):
             return PixelSize()

@@ -15,7 +15,14 @@ from histo.images.calibration import hex_color, microns, number
 from histo.images.scene import Level, PixelSize, Scene
 from neurotally.limits import parse_xml
 
-_DTYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4", "Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
+_DTYPES = {
+    "Gray8": "u1",
+    "Gray16": "u2",
+    "Gray32Float": "f4",
+    "Bgr24": "u1",
+    "Bgr48": "u2",
+    "Bgr96Float": "f4",
+}
 _AXES = "BVHIRTCZ"
 _CACHE_BYTES = 256 * 2**20
 _SMALLEST_LEVEL = 1024
@@ -39,6 +46,9 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
         steps = [1]
         while max(rectangle.w, rectangle.h) // (4 * steps[-1]) >= _SMALLEST_LEVEL:
             steps.append(4 * steps[-1])
+        own: dict[str, Any] = {
+            key: _of_channels(metadata[key], stored) for key in ("stored_names", "stored_colors")
+        }
         scenes.append(
             Scene(
                 path=path,
@@ -46,7 +56,7 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
                 sizes=sizes | {"Y": rectangle.h, "X": rectangle.w, "S": 3 if is_color else 1},
                 dtype=np.result_type(*(_DTYPES[name] for name in pixel_types)),
                 levels=[_level(file, index, rectangle, stored, step, is_color) for step in steps],
-                **metadata | {key: _of_channels(metadata[key], stored) for key in ("stored_names", "stored_colors")},
+                **(metadata | own),
             )
         )
     return scenes
@@ -71,7 +81,9 @@ def _of_channels(values: list[Any], stored: dict[str, list[int]]) -> list[Any]:
     return [values[index] if index < len(values) else None for index in stored.get("C", [0])]
 
 
-def _level(file: Any, scene: int | None, rectangle: Any, stored: dict[str, list[int]], step: int, is_color: bool) -> Level:
+def _level(
+    file: Any, scene: int | None, rectangle: Any, stored: dict[str, list[int]], step: int, is_color: bool
+) -> Level:
     def read(index: Mapping[str, int], y: slice, x: slice) -> NDArray:
         height, width = y.stop - y.start, x.stop - x.start
         window = file.read(
@@ -82,7 +94,9 @@ def _level(file: Any, scene: int | None, rectangle: Any, stored: dict[str, list[
             # Where a brightfield slide was not scanned there is glass, not dark stain.
             background_pixel=(1, 1, 1) if is_color else (0, 0, 0),
         )
-        return np.broadcast_to(window[..., ::-1], (height, width, 3)) if is_color else window[..., 0]  # from BGR
+        return (
+            np.broadcast_to(window[..., ::-1], (height, width, 3)) if is_color else window[..., 0]
+        )  # from BGR
 
     return Level(max(rectangle.h // step, 1), max(rectangle.w // step, 1), read)
 
@@ -98,7 +112,9 @@ def _describe(root: Element) -> dict[str, Any]:
         exposure = number(channel.findtext("ExposureTime"))
         acquisition[f"channel {i} exposure (ms)"] = exposure and exposure / 1e6
         acquisition[f"channel {i} gain"] = number(channel.findtext("DetectorSettings/Gain"))
-        acquisition[f"channel {i} laser attenuation"] = number(channel.findtext(".//LightSourceSettings/Attenuation"))
+        acquisition[f"channel {i} laser attenuation"] = number(
+            channel.findtext(".//LightSourceSettings/Attenuation")
+        )
         acquisition[f"channel {i} light intensity"] = channel.findtext(".//LightSourceSettings/Intensity")
     distances = [root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{axis}']/Value") for axis in "XYZ"]
     return {

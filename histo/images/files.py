@@ -53,7 +53,10 @@ class Image(Sequence[Scene]):
 
     def close(self) -> None:
         """Release the file. Its scenes cannot be read afterwards."""
-        self._resources.close()
+        with self._scenes[0].lock:  # a viewer's thread may still be reading
+            for scene in self._scenes:
+                scene.closed = True
+            self._resources.close()
 
 
 def open_image(path: Path | str) -> Image:

@@ -16,8 +16,16 @@ _KEPT_PIXELS = 4096**2  # a level this small is made once and kept
 class LazyArray:
     """One channel at one resolution: YX, or ZYX for a stack, with a last axis of 3 for colour."""
 
-    def __init__(self, scene: Scene, channel: int | None, level: int, step: int, position: Mapping[str, int]) -> None:
-        self._scene, self._channel, self._level, self._step, self._position = scene, channel, level, step, position
+    def __init__(
+        self, scene: Scene, channel: int | None, level: int, step: int, position: Mapping[str, int]
+    ) -> None:
+        self._scene, self._channel, self._level, self._step, self._position = (
+            scene,
+            channel,
+            level,
+            step,
+            position,
+        )
         source = scene.levels[level]
         self._grid = (scene.shape[0], math.ceil(source.height / step), math.ceil(source.width / step))
         self._kept: tuple[int, NDArray] | None = None
@@ -61,7 +69,9 @@ class LazyArray:
         return self._scene.shrunk(self._position, self._channel, z, rows, columns, self._level, step)
 
 
-def pyramid(scene: Scene, channel: int | None, *, position: Mapping[str, int] | None = None) -> list[LazyArray]:
+def pyramid(
+    scene: Scene, channel: int | None, *, position: Mapping[str, int] | None = None
+) -> list[LazyArray]:
     """A channel, or the colour picture for ``None``, from full size down to about 1,024 pixels.
 
     Levels stored in the file are used, and those between and beyond them are block means. The file must stay

@@ -54,14 +54,18 @@ def _scenes(path: Path, image: Any) -> Iterator[Scene]:
     description = image.xml_element.find("Data/Image/ImageDescription")
     axes = {_AXES.get(int(node.get("DimID")), "?"): node for node in description.iter("DimensionDescription")}
     strides = {axis: int(node.get("BytesInc")) for axis, node in axes.items()}
-    sizes = {axis: int(axes[axis].get("NumberOfElements")) for axis in sorted(axes, key=lambda a: -strides[a])}
+    sizes = {
+        axis: int(axes[axis].get("NumberOfElements")) for axis in sorted(axes, key=lambda a: -strides[a])
+    }
     channels = list(description.iter("ChannelDescription"))
     is_color = sorted(channel.get("ChannelTag", "") for channel in channels) == _RGB_TAGS
     if is_color:
         channels.sort(key=lambda channel: channel.get("ChannelTag"))
     starts = [image.memory_block.offset + int(channel.get("BytesInc")) for channel in channels]
     last = max(starts) + sum((sizes[axis] - 1) * strides[axis] for axis in sizes) + image.dtype.itemsize
-    if image.memory_block.offset < 0 or last > min(path.stat().st_size, image.memory_block.offset + image.memory_block.size):
+    if image.memory_block.offset < 0 or last > min(
+        path.stat().st_size, image.memory_block.offset + image.memory_block.size
+    ):
         raise EOFError(f"the pixels of '{image.name}' end early")
     tiles = sizes.pop("M", 1)
     names, acquisition = _settings(image.xml_element, channels)
@@ -72,7 +76,13 @@ def _scenes(path: Path, image: Any) -> Iterator[Scene]:
             name=image.path if tiles == 1 else f"{image.path} tile {tile + 1}",
             sizes=sizes | {"S": 3} if is_color else {"C": len(channels)} | sizes,
             dtype=image.dtype,
-            levels=[Level(sizes.get("Y", 1), sizes.get("X", 1), _reader(path, offsets, strides, image.dtype, is_color))],
+            levels=[
+                Level(
+                    sizes.get("Y", 1),
+                    sizes.get("X", 1),
+                    _reader(path, offsets, strides, image.dtype, is_color),
+                )
+            ],
             pixel_size=PixelSize(*(_step(axes.get(axis)) for axis in "XYZ")),
             stored_names=names,
             stored_colors=[_LOOKUP_TABLES.get(channel.get("LUTName", "")) for channel in channels],
@@ -115,13 +125,17 @@ def _settings(element: Element, channels: list[Element]) -> tuple[list[str | Non
         hardware = Element("none")
     main = hardware.findall("ATLConfocalSettingDefinition") or hardware.findall("ATLCameraSettingDefinition")
     scans = hardware.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition") or main
-    acquisition: dict[str, Any] = {"objective": " ".join(main[0].get("ObjectiveName", "").split()) if main else ""}
+    acquisition: dict[str, Any] = {
+        "objective": " ".join(main[0].get("ObjectiveName", "").split()) if main else ""
+    }
     dyes = []
     for i, scan in enumerate(scans, 1):
         for detector in scan.iterfind(".//DetectorList/Detector[@IsActive='1']"):
             acquisition[f"scan {i} {detector.get('Name')} gain"] = number(detector.get("Gain"))
             bands = [*scan.iter("MultiBand"), *hardware.iter("MultiBand")]
-            dyes.append(next((b.get("DyeName") for b in bands if b.get("Channel") == detector.get("Channel")), None))
+            dyes.append(
+                next((b.get("DyeName") for b in bands if b.get("Channel") == detector.get("Channel")), None)
+            )
         for laser in scan.iter("LaserLineSetting"):
             if power := number(laser.get("IntensityDev")):
                 acquisition[f"scan {i} laser {laser.get('LaserLine')} nm power"] = round(power, 2)

@@ -24,7 +24,9 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
     sizes = dict(file.sizes)
     loops = {axis: size for axis, size in sizes.items() if axis not in "CYXS"}
     if file.attributes.sequenceCount < math.prod(loops.values()):
-        raise InputError("was stopped before all its planes were taken. Crop it to the complete ones in NIS.", path)
+        raise InputError(
+            "was stopped before all its planes were taken. Crop it to the complete ones in NIS.", path
+        )
     frame_shape = [sizes.get(axis, 1) for axis in "CYXS"]
     if file.attributes.compressionType:
         check_read_size(frame_shape, file.dtype.itemsize, path)
@@ -35,12 +37,16 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
     def level(position: int) -> Level:
         def read(index: Mapping[str, int], y: slice, x: slice) -> NDArray:
             place = [position if axis == "P" else index[axis] for axis in loops]
-            window = frame(int(np.ravel_multi_index(place, list(loops.values()))) if loops else 0)[index["C"], y, x]
+            window = frame(int(np.ravel_multi_index(place, list(loops.values()))) if loops else 0)[
+                index["C"], y, x
+            ]
             return window[..., ::-1] if "S" in sizes else window[..., 0]  # colour is stored as BGR
 
         return Level(frame_shape[1], frame_shape[2], read)
 
-    names = [point.name for loop in file.experiment if loop.type == "XYPosLoop" for point in loop.parameters.points]
+    names = [
+        point.name for loop in file.experiment if loop.type == "XYPosLoop" for point in loop.parameters.points
+    ]
     metadata = _describe(file)
     return [
         Scene(
@@ -61,10 +67,17 @@ def _describe(file: Any) -> dict[str, Any]:
         return found
     volume = channels[0].volume
     # An axis that was never calibrated reports 1 µm.
-    sizes = [microns(size) if known else None for size, known in zip(volume.axesCalibration, volume.axesCalibrated, strict=True)]
+    sizes = [
+        microns(size) if known else None
+        for size, known in zip(volume.axesCalibration, volume.axesCalibrated, strict=True)
+    ]
     text = file.text_info.get("capturing", "")
     acquisition = {"objective": channels[0].microscope.objectiveName}
-    for name, pattern in (("exposure", r"Exposure: *([^\r\n]+)"), ("gain", r"(?:Gain|HV)\b[^:\r\n]*\}?: *([\d.,]+)"), ("laser power", r"Power\}?: *([\d.,]+)")):
+    for name, pattern in (
+        ("exposure", r"Exposure: *([^\r\n]+)"),
+        ("gain", r"(?:Gain|HV)\b[^:\r\n]*\}?: *([\d.,]+)"),
+        ("laser power", r"Power\}?: *([\d.,]+)"),
+    ):
         acquisition[name] = "; ".join(re.findall(pattern, text or file.text_info.get("description", "")))
     return found | {
         "pixel_size": PixelSize(*sizes),

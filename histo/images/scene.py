@@ -99,6 +99,7 @@ class Scene:
     min_is_white: bool = False
     acquisition: dict[str, str | float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    closed: bool = field(default=False, repr=False)
     lock: threading.Lock = field(default_factory=threading.Lock, repr=False)
 
     def __post_init__(self) -> None:
@@ -185,7 +186,9 @@ class Scene:
         """`read`, or `read_rgb` if ``channel`` is ``None``, at a position on other axes, such as ``{"T": 2}``."""
         if channel is None and "S" not in self.sizes:
             if self.sizes.get("C") == 3:  # a colour picture that was converted to three channels
-                return np.stack([self.read_at(position, i, z=z, y=y, x=x, level=level) for i in range(3)], axis=-1)
+                return np.stack(
+                    [self.read_at(position, i, z=z, y=y, x=x, level=level) for i in range(3)], axis=-1
+                )
             raise InputError("is not a colour (RGB) image. Choose one of its channels.", self.path)
         if channel is not None and not 0 <= channel < len(self.channels):
             raise IndexError(f"channel {channel} is not among the {len(self.channels)} counted from 0")
@@ -199,6 +202,8 @@ class Scene:
         stored, sample = (0, 0) if channel is None else divmod(channel, self._samples)
         index = {**dict.fromkeys(self.sizes, 0), **position, "C": stored}
         with self.lock, decoding(self.path):
+            if self.closed:
+                raise InputError("has been closed. Read its pixels inside the with block.", self.path)
             for place, plane in enumerate(planes):
                 window = source.read({**index, "Z": plane}, _span(rows), _span(columns))
                 if "S" in self.sizes:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,7 +19,13 @@ from histo.images.tiff_windows import SegmentCache, read_raw, read_segments
 from neurotally.errors import InputError
 
 _NOT_SCENES = frozenset({"thumbnail", "label", "macro", "overview", "label image", "macro image", "map"})
-_SIGNS_OF_DAMAGE = ("invalid page offset", "invalid offset to first page", "corrupted", "failed to reshape")
+_SIGNS_OF_DAMAGE = (
+    "invalid page offset",
+    "invalid offset to first page",
+    "circular reference",
+    "corrupted",
+    "failed to reshape",
+)
 _UNLABELLED = "QI"
 _POSITIONS = "PMR"  # stage positions, mosaic tiles and regions: each is a scene
 _MIN_IS_WHITE, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 2, 3, 5, 6
@@ -31,11 +38,13 @@ def read_scenes(path: Path, resources: ExitStack) -> list[Scene]:
     with _refusing_damage():
         tiff = resources.enter_context(tifffile.TiffFile(path))
         images = ome_images(tiff, path)  # first, so that the XML is within the limits when tifffile parses it
+        if _is_appended_stack(tiff):
+            tiff = resources.enter_context(tifffile.TiffFile(path, is_shaped=False))
         found = list(enumerate(tiff.series))
     found = [(i, series) for i, series in found if i == 0 or not _is_extra(series, tiff)]
     own = [(i, series) for i, series in found if _starts_in(series, tiff)]
     if found and not own:
-        first = found[0][1].keyframe.parent.filename
+        first = next(page for page in found[0][1] if page is not None).parent.filename
         raise InputError(f"is one part of the image that begins in {first}. Give that file only.", path)
     return [
         scene
@@ -63,19 +72,32 @@ def linked_files(path: Path) -> list[Path]:
 def _refusing_damage() -> Iterator[None]:
     """tifffile logs a broken chain of pages and goes on with those that it has, which would lose planes."""
     messages: list[str] = []
+    thread = threading.get_ident()
 
     def keep(record: logging.LogRecord) -> bool:
+        if record.thread != thread:
+            return True
         messages.append(record.getMessage())
         return False
 
     logger = logging.getLogger("tifffile")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
     logger.addFilter(keep)
     try:
         yield
     finally:
         logger.removeFilter(keep)
+        logger.setLevel(level)
     if any(sign in message for message in messages for sign in _SIGNS_OF_DAMAGE):
         raise EOFError("some of its pages are missing")
+
+
+def _is_appended_stack(tiff: Any) -> bool:
+    """Scripts that append plane after plane leave a series for each."""
+    if len(tiff.series) < 2 or tiff.series[0].kind != "shaped":
+        return False
+    return all(series.shape == tiff.pages.first.shape and not series.name for series in tiff.series)
 
 
 def _is_extra(series: Any, tiff: Any) -> bool:

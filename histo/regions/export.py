@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,10 @@ def cells_to_geojson(cells: pd.DataFrame) -> bytes:
     measures = [name for name in cells.select_dtypes("number") if name not in _POSITION]
     features = []
     for name, cell in zip(_group_names(cells), cells.to_dict("records"), strict=True):
-        geometry = {"type": "Point", "coordinates": [round(cell[axis] + 0.5, 3) for axis in _POSITION[:2]]}
+        geometry: dict[str, Any] = {
+            "type": "Point",
+            "coordinates": [round(cell[axis] + 0.5, 3) for axis in _POSITION[:2]],
+        }
         if cell.get("z_px", 0) > 0:
             geometry["plane"] = {"c": -1, "z": round(cell["z_px"]), "t": 0}
         properties = {

@@ -55,25 +55,26 @@ def split_layers(area: Any, lines: Sequence[Drawing]) -> list[tuple[str, Any]]:
 
 def _chain(lines: list[Drawing]) -> tuple[list[str], list[Any]]:
     """The layers in order, and the lines between them."""
-    pairs = [layer_names(line.name) or ("", "") for line in lines]
+    # An unnamed side stands for itself alone, so it takes its line's number for now.
+    pairs = [[name or i for name in layer_names(line.name) or ()] for i, line in enumerate(lines)]
     between = {frozenset(pair): line.shape for pair, line in zip(pairs, lines, strict=True)}
     names = list(pairs.pop(0))
     for _ in lines:
         for pair in list(pairs):
-            if names[-1] and names[-1] in pair:
+            if names[-1] in pair:
                 names.append(pair[pair[0] == names[-1]])
-            elif names[0] and names[0] in pair:
+            elif names[0] in pair:
                 names.insert(0, pair[pair[0] == names[0]])
             else:
                 continue
             pairs.remove(pair)
-    named = [name for name in names if name]
-    if pairs or len(set(named)) < len(named) or len(between) < len(lines):
+    if pairs or len(set(names)) < len(names):
         raise InputError(
             f"the boundary lines {listing(line.name for line in lines)} do not make one sequence of layers. Name "
             "them like SO|SP and SP|SR, each once; draw an outline around each separate set."
         )
-    return names, [between[frozenset(pair)] for pair in pairwise(names)]
+    shapes = [between[frozenset(pair)] for pair in pairwise(names)]
+    return [name if isinstance(name, str) else "" for name in names], shapes
 
 
 def _sides(line: Any, frame: Any) -> tuple[Any, Any]:
