@@ -1,0 +1,1 @@
+"""Fitting and testing a model that is given as a formula."""

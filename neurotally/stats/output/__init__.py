@@ -1,0 +1,1 @@
+"""Statistics as report sections, figures, tables and an R script."""
