@@ -1,0 +1,14 @@
+from .cfos.criterion import load_criterion as load_criterion
+from .cfos.detection import detect_nuclei as detect_nuclei
+from .cfos.simulate import simulate_section as simulate_section
+from .images.files import open_image as open_image
+from .images.scene import Scene as Scene
+from .points import read_points as read_points
+from .regions.effective import image_regions as image_regions
+from .regions.shapes import Region as Region
+from .soma.reading import open_somata as open_somata
+from .soma.settings import SomaSettings as SomaSettings
+from .soma.simulate import simulate_stack as simulate_stack
+from .soma.somata import Somata as Somata
+from .soma.stack import Spacing as Spacing
+from .soma.stack import Stack as Stack

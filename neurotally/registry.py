@@ -31,11 +31,12 @@ def entries(group: str) -> dict[str, metadata.EntryPoint]:
 
 def summary(entry: metadata.EntryPoint) -> str:
     """The first docstring line of an entry point's module, read without importing it."""
-    try:
-        spec = util.find_spec(entry.module)
-        source = Path(spec.origin).read_text(encoding="utf-8") if spec and spec.origin else ""
-    except (ImportError, OSError, UnicodeError):
+    package, *inner = entry.module.split(".")
+    spec = util.find_spec(package)
+    if spec is None or spec.origin is None:
         return ""
+    path = Path(spec.origin).parent.joinpath(*inner).with_suffix(".py") if inner else Path(spec.origin)
+    source = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
     found = re.match(r'(?:#.*\n|\s)*r?"""\s*(.*?)(?:"""|\n)', source)
     return found[1].replace("``", "") if found else ""
 
