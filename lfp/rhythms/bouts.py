@@ -7,7 +7,6 @@ import pandas as pd
 
 from lfp.rhythms import spans
 from neurotally.errors import InputError, listing
-from neurotally.naming import stem
 from neurotally.protocols import TIME_ALIASES, read_intervals
 from neurotally.tables.read import read_table
 
@@ -21,9 +20,7 @@ def companions(bouts: Path) -> list[Path]:
     return [path for path in beside if path.is_file()] if bouts.name.casefold() == "bouts.csv" else []
 
 
-def read_states(
-    bouts: Path, recording: Path | None, *, choice: str | None = None
-) -> tuple[dict[str, spans.Spans], list[str]]:
+def read_states(bouts: Path, *, choice: str | None = None) -> tuple[dict[str, spans.Spans], list[str]]:
     """The spans of ``freezing`` and ``movement`` in s from the video's first frame, and notes on them.
 
     Movement is the scored time outside bouts. Time that the video does not cover belongs to neither.
@@ -33,7 +30,7 @@ def read_states(
     columns = [name for name in _WHO if all(name in table for table in tables.values())]
     owners = {name: _owners(table, columns) for name, table in tables.items()}
     animals = sorted({animal for each in owners.values() for animal in each})
-    animal = _choose(animals, columns, choice, recording, bouts)
+    animal = _choose(animals, columns, choice, bouts)
     times = {
         name: spans.merge(read_intervals(table.loc[[who == animal for who in owners[name]]], paths[name]))
         for name, table in tables.items()
@@ -56,23 +53,20 @@ def _owners(table: pd.DataFrame, columns: list[str]) -> list[Animal]:
     return [tuple(row) for row in table[columns].to_numpy()]
 
 
-def _choose(
-    animals: list[Animal], columns: list[str], choice: str | None, recording: Path | None, path: Path
-) -> Animal:
+def _choose(animals: list[Animal], columns: list[str], choice: str | None, path: Path) -> Animal:
     if not animals:
         raise InputError("lists no bout and no scored time. Check that this animal's video was scored.", path)
-    if not choice and len(animals) == 1:
+    known = listing(":".join(dict.fromkeys(filter(None, animal[:2]))) for animal in animals)
+    if not choice:
+        if len(animals) > 1:
+            raise InputError(f"holds several animals' bouts ({known}). Choose one with --bouts-of.", path)
         return animals[0]
-    name = choice or (stem(recording) if recording else "")
-    for parts in ([name], name.split(":")):
+    for parts in ([choice], choice.split(":")):
         wanted = {part.strip().replace("\\", "/").casefold() for part in parts}
         found = [animal for animal in animals if wanted <= _names(animal, columns)]
         if len(found) == 1:
             return found[0]
-    known = listing(":".join(filter(None, animal[:2])) for animal in animals)
-    if choice:
-        raise InputError(f"has no single animal called '{choice}'. Choose from: {known}.", path)
-    raise InputError(f"holds the bouts of several animals ({known}). Choose one with --bouts-of.", path)
+    raise InputError(f"has no single animal called '{choice}'. Choose from: {known}.", path)
 
 
 def _names(animal: Animal, columns: list[str]) -> set[str]:

@@ -22,6 +22,8 @@ from lfp.trials.onsets import select_events
 from neurotally.errors import InputError
 from neurotally.protocols import read_protocol
 
+PERIOD_KEYS = ("level", "epoch", "trial", "state")
+
 _LEAST_COVERED = 0.9
 
 
@@ -38,8 +40,8 @@ class SplitSettings(RecordingSettings):
     )
     bouts_of: str | None = Field(
         None,
-        description="Whose bouts, if the table holds several animals': a video's name, a chamber or a subject, "
-        "or VIDEO:CHAMBER. By default, the video that is named like the recording.",
+        description="Whose bouts, if the table holds several animals': a video's name, a chamber, a "
+        "subject, or VIDEO:CHAMBER.",
     )
     sync_offset: float | None = Field(
         None,
@@ -58,7 +60,7 @@ class SplitSettings(RecordingSettings):
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Period:
     """The whole recording, or a part of it.
 
@@ -80,15 +82,13 @@ class Period:
     @property
     def name(self) -> str:
         """For figures and messages."""
-        parts = [self.labels.get(key) for key in ("epoch", "trial", "state")]
+        parts = [self.labels.get(key) for key in PERIOD_KEYS[1:]]
         return " ".join(str(part) for part in parts if part is not None) or "whole recording"
 
     @property
     def keys(self) -> dict[str, Any]:
         """The columns that name it in a detail table."""
-        return {"level": self.labels["level"]} | {
-            key: str(self.labels.get(key, "")) for key in ("epoch", "trial", "state")
-        }
+        return {key: str(self.labels.get(key, "")) for key in PERIOD_KEYS}
 
 
 def find_periods(recording: Recording, settings: SplitSettings) -> tuple[list[Period], list[str]]:
@@ -119,7 +119,7 @@ def find_periods(recording: Recording, settings: SplitSettings) -> tuple[list[Pe
     _require_overlap(epochs, "protocol", recorded, recording.path)
     states = []
     if settings.bouts:
-        found, cautions = read_states(settings.bouts, recording.path, choice=settings.bouts_of)
+        found, cautions = read_states(settings.bouts, choice=settings.bouts_of)
         states = [
             _clipped({"level": "state", "state": name}, at + zero, recorded) for name, at in found.items()
         ]
@@ -174,3 +174,10 @@ def _require_overlap(periods: list[Period], what: str, recorded: Spans, path: Pa
             "Check --sync-offset, and that all times are in s.",
             path,
         )
+
+
+def shown(periods: list[Period]) -> list[Period]:
+    """The few periods that a QC figure has room for: the whole, the states, then the first epochs."""
+    ranks = {"file": 0, "state": 1, "epoch": 2}
+    kept = [period for period in periods if period.labels["level"] in ranks]
+    return sorted(kept, key=lambda period: ranks[period.labels["level"]])[:6]

@@ -1,8 +1,10 @@
-"""Rows of the results table for measures that may be unmeasurable."""
+"""Rows of results and detail tables, for measures that may be unmeasurable."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 from neurotally import qc
 
@@ -25,3 +27,10 @@ def result_rows(
             | {"qc": flag if known else qc.join(flag, missing)}
         )
     return rows
+
+
+def detail_table(parts: list[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
+    """The parts joined, with these columns even if there is no part."""
+    return (
+        pd.concat(parts, ignore_index=True)[list(columns)] if parts else pd.DataFrame(columns=list(columns))
+    )

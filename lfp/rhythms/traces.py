@@ -1,27 +1,31 @@
 """The signals that a continuous analysis works on: derived, cleared of artifacts, a few at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from lfp import inputs
 from lfp.inputs import Continuous, Names, in_unit, load_continuous, open_prepared
 from lfp.recordings.channels import match_channel
 from lfp.rhythms import periods
 from lfp.rhythms.filtering import runs
 from lfp.rhythms.montage import SURROUND_HELP, Weights, hjorth_weights, parse_surrounds
 from lfp.rhythms.spans import Spans, merge
+from neurotally.errors import InputError
+
+MOST_FIGURES = 4  # of one recording, where each channel has its own
 
 _SCREEN_S = 0.5
 _SAMPLES_AT_ONCE = 20_000_000
 
 
-class RhythmSettings(periods.SplitSettings):
-    """How signals are derived from the channels and screened."""
+class MontageSettings(periods.SplitSettings):
+    """How signals are derived from the channels."""
 
     montage: Literal["none", "hjorth"] | None = Field(
         None,
@@ -29,6 +33,16 @@ class RhythmSettings(periods.SplitSettings):
         "unless a surround is given.",
     )
     surround: Names = Field([], description=SURROUND_HELP)
+
+    @property
+    def hjorth(self) -> bool:
+        """Whether the montage is Hjorth's."""
+        return self.montage == "hjorth" or (self.montage is None and bool(self.surround))
+
+
+class RhythmSettings(MontageSettings):
+    """How signals are derived and screened."""
+
     reject: float | None = Field(
         None,
         gt=0,
@@ -63,22 +77,22 @@ class Trace:
 
 def shared_stretches(first: Trace, second: Trace) -> list[tuple[float, NDArray, NDArray]]:
     """The stretches in which two signals of one recording are both usable."""
+    if first is second:
+        return [(start, data, data) for start, data in first.stretches]
     pairs = zip(first.within(second.spans).stretches, second.within(first.spans).stretches, strict=True)
     return [(start, a, b) for (start, a), (_, b) in pairs]
 
 
-def derivations(
-    path: Path, settings: periods.SplitSettings, channels: Sequence[str], surround: Sequence[str] | None
-) -> dict[str, Weights]:
-    """Each signal's name and weights: the channels as they are if ``surround`` is None, else Hjorth's."""
-    channels = channels or settings.channel or list(parse_surrounds(surround or []))
+def derivations(path: Path, settings: MontageSettings, channels: Sequence[str] = ()) -> dict[str, Weights]:
+    """Each signal's name, with the weight of each channel in it."""
+    channels = channels or settings.channel or list(parse_surrounds(settings.surround))
     centres = open_prepared(path, settings, channels=channels).names
-    if surround is None:
+    if not settings.hjorth:
         return {name: {name: 1.0} for name in centres}
     names = open_prepared(path, settings.model_copy(update={"channel": []})).names
     given = {
         open_prepared(path, settings, channels=[centre]).names[0]: around
-        for centre, around in parse_surrounds(surround).items()
+        for centre, around in parse_surrounds(settings.surround).items()
     }
     weights = {}
     for centre in centres:
@@ -110,11 +124,11 @@ class TraceReader:
         self._path, self._settings, self._min_rate = path, settings, min_rate
         recording = open_prepared(path, settings, min_rate=min_rate, channels=channels)
         self.periods, self.notes = periods.find_periods(recording, settings)
-        hjorth = settings.montage == "hjorth" or (settings.montage is None and bool(settings.surround))
-        self.weights = derivations(path, settings, channels, settings.surround if hjorth else None)
+        self.weights = derivations(path, settings, channels)
         self.rate = recording.rate
         self.unit = ""
-        self.info: dict[str, object] = {"montage": "hjorth" if hjorth else "none"}
+        self.info: dict[str, Any] = {"montage": "hjorth" if settings.hjorth else "none"}
+        self._usable = False
         self._at_once = max(int(_SAMPLES_AT_ONCE / (recording.duration * recording.rate + 1)), 1)
 
     def __iter__(self) -> Iterator[Trace]:
@@ -131,6 +145,12 @@ class TraceReader:
             for name in group:
                 yield self._derive(name, loaded, needed)
 
+    def require_signal(self) -> None:
+        """After reading, refuse a recording of which nothing was usable."""
+        if not self._usable:
+            why = "is flat or exceeds --reject" if self._settings.reject else "is flat"
+            raise InputError(f"{why} throughout. Check the channel and the unit.", self._path)
+
     def _derive(self, name: str, loaded: Continuous, order: list[str]) -> Trace:
         stretches = []
         for segment in loaded.segments:
@@ -143,6 +163,7 @@ class TraceReader:
         if lost > 0.5 / loaded.rate:
             why = "flat, or above the limit for artifacts" if self._settings.reject else "flat"
             self.notes.append(f"{lost:.1f} of {loaded.duration:.1f} s of {name} were left out as {why}.")
+        self._usable |= bool(stretches)
         return Trace(name, loaded.rate, stretches)
 
 
@@ -152,3 +173,24 @@ def screen(signal: NDArray, rate: float, *, reject: float | None) -> NDArray[np.
     top = np.maximum.reduceat(signal, edges[:-1])
     size = top - np.minimum.reduceat(signal, edges[:-1])
     return np.repeat((size > 1e-12 * np.abs(top)) & (size <= (reject or np.inf)), np.diff(edges))
+
+
+def check_signals(path: Path, settings: MontageSettings) -> float:
+    """Raise `InputError` if the header, the periods or the montage are unusable; else give the rate."""
+    periods.check(path, settings)
+    derivations(path, settings)
+    return open_prepared(path, settings).rate
+
+
+def describe(settings: MontageSettings, infos: Sequence[Mapping[str, Any]], method: str) -> str:
+    """A methods paragraph: reading, montage and screening, then ``method``, then the periods."""
+    hjorth = any(info.get("montage") == "hjorth" for info in infos)
+    limit = settings.reject if isinstance(settings, RhythmSettings) else None
+    sentences = [
+        inputs.methods(settings, infos),
+        "From each electrode the mean of its surround was subtracted (Hjorth montage)." if hjorth else "",
+        f"Half-seconds over {limit:g} µV from peak to peak were left out." if limit else "",
+        method,
+        periods.methods(settings),
+    ]
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,1 @@
+"""Dwell times of the phase difference between two signals."""

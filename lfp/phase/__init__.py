@@ -1,0 +1,1 @@
+"""Causal phase estimation, as used for phase-triggered stimulation."""

@@ -1,0 +1,1 @@
+"""Power spectra, their aperiodic part and their peaks."""
