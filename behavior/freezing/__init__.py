@@ -1,0 +1,1 @@
+"""From a motion trace to bouts, epochs and rows of results."""

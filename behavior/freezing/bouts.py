@@ -1,0 +1,57 @@
+"""The criterion of freezing, and the bouts that it finds in a motion trace."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from behavior.spans import TOLERANCE, Spans, intersection, merged, runs, spans_where
+from behavior.trace import Method, Trace
+
+# The motion index is relative to the animal's size and contrast, so one threshold serves every video and no
+# animal's score depends on how much it, or any other, froze.
+THRESHOLDS: dict[Method, float] = {"video": 1.5, "tracks": 20.0}
+MIN_BOUT = 1.0  # s
+_AT_REST = 0.05  # of the threshold
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Freezing is motion below ``threshold`` for ``min_bout`` seconds, ignoring breaks up to ``bridge``."""
+
+    threshold: float
+    min_bout: float = MIN_BOUT
+    bridge: float = 0.0
+
+
+def find_bouts(trace: Trace, criterion: Criterion) -> Spans:
+    """The start and end of each bout of freezing, in seconds. No bout reaches into unscored time."""
+    return lasting(still_spans(trace, criterion.threshold), trace, criterion)
+
+
+def still_spans(trace: Trace, threshold: float) -> Spans:
+    """The stretches in which the animal is still, however short.
+
+    In video, a movement that passes the threshold includes its build-up and its dying away: it lasts while
+    motion stays above the resting level of the still stretch next to it.
+    """
+    motion = trace.motion
+    if trace.method != "video":
+        return spans_where(motion < threshold, trace.edges)
+    stills = runs(motion < threshold)
+    for still in stills:
+        first, last = still
+        own = motion[first:last]
+        level = _AT_REST * threshold + 3 * np.sort(own)[(len(own) - 1) // 2]
+        resting = np.flatnonzero(own <= level)
+        if first > 0 and motion[first - 1] >= threshold:
+            still[0] = first + resting[0]
+        if last < len(motion) and motion[last] >= threshold:
+            still[1] = first + resting[-1] + 1
+    return trace.edges[stills]
+
+
+def lasting(still: Spans, trace: Trace, criterion: Criterion) -> Spans:
+    """The still stretches that, once short breaks are bridged, are long enough to be bouts."""
+    if criterion.bridge:
+        still = intersection(merged(still, gap=criterion.bridge), trace.scored())
+    return still[still[:, 1] - still[:, 0] >= criterion.min_bout - max(TOLERANCE, 0.005 * criterion.min_bout)]

@@ -1,0 +1,1 @@
+"""Freezing scored by other programs."""

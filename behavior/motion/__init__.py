@@ -1,0 +1,1 @@
+"""From the pictures of a chamber to a trace of the animal's motion."""

@@ -1,0 +1,1 @@
+"""Human scores: reading them, comparing raters, and calibrating to them."""

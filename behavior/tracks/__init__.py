@@ -1,0 +1,1 @@
+"""Motion from DeepLabCut and SLEAP tracks."""

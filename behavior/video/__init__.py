@@ -1,0 +1,1 @@
+"""Reading video by its timestamps, and writing it."""
