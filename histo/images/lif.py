@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from histo.images.calibration import microns, number
 from histo.images.scene import TILES_NOTE, Level, PixelSize, Scene
+from histo.images.strided import read_strided
 from neurotally.limits import MAX_TEXT_BYTES, parse_xml
 
 _AXES = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "λ", 6: "A", 7: "N", 8: "Q", 9: "Λ", 10: "M", 11: "L"}
@@ -100,8 +101,7 @@ def _reader(path: Path, offsets: list[int], strides: dict[str, int], dtype: np.d
         corner = {**index, "Y": y.start, "X": x.start}
         shape = (y.stop - y.start, x.stop - x.start)
         offset += sum(corner.get(axis, 0) * stride for axis, stride in strides.items() if axis != "M")
-        length = (shape[0] - 1) * steps[0] + (shape[1] - 1) * steps[1] + dtype.itemsize
-        return np.ndarray(shape, dtype, np.memmap(path, np.uint8, "r", offset, length), strides=steps).copy()
+        return read_strided(path, offset, shape, steps, dtype)
 
     def read(index: Mapping[str, int], y: slice, x: slice) -> NDArray:
         if is_color:

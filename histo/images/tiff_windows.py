@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from histo.images.strided import read_strided
 from neurotally.limits import check_read_size
 
 _CACHE_BYTES = 256 * 2**20  # a band of strips across a whole section, so that each is decoded once
-_CHUNK_BYTES = 8 * 2**20
 
 
 class SegmentCache:
@@ -42,24 +42,12 @@ def read_raw(page: Any, offset: int, layer: int, y: slice, x: slice) -> NDArray:
     """A YXS window of uncompressed pixels laid out like ``page``, which start at ``offset``."""
     _, _, height, width, samples = page.shaped
     dtype = np.dtype(page.parent.byteorder + page.dtype.char)
-    row_bytes = width * samples * dtype.itemsize
-    window = np.empty((y.stop - y.start, x.stop - x.start, samples), page.dtype)
-    # Rows are read whole, many at a time, unless most of each would be thrown away.
-    narrow = row_bytes > 16384 and 2 * window.shape[1] < width
-    rows_at_once = 1 if narrow else max(_CHUNK_BYTES // row_bytes, 1)
-    with _opened(page.parent.filehandle) as file:
-        for top in range(y.start, y.stop, rows_at_once):
-            count = min(rows_at_once, y.stop - top)
-            start = offset + (layer * height + top) * row_bytes
-            if narrow:
-                data = _read(file, start + x.start * samples * dtype.itemsize, window[0].nbytes)
-                window[top - y.start] = np.frombuffer(data, dtype).reshape(-1, samples)
-            else:
-                rows = np.frombuffer(_read(file, start, count * row_bytes), dtype).reshape(
-                    count, width, samples
-                )
-                window[top - y.start : top - y.start + count] = rows[:, x]
-    return window
+    pixel = samples * dtype.itemsize
+    start = offset + ((layer * height + y.start) * width + x.start) * pixel
+    shape = (y.stop - y.start, x.stop - x.start, samples)
+    return read_strided(
+        page.parent.filehandle.path, start, shape, (width * pixel, pixel, dtype.itemsize), dtype
+    )
 
 
 def read_segments(page: Any, layer: int, y: slice, x: slice, cache: SegmentCache, path: Path) -> NDArray:

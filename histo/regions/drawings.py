@@ -37,7 +37,7 @@ class Drawing:
 
 def interpret(name: str, shape: Any, *, hemisphere: str = "", section: str = "", scene: str = "") -> Drawing:
     """A drawing from another program, where only the name can say what it is: ``BLA_L_sec2``, ``fold 1``."""
-    name = name.strip()
+    name = " ".join(name.split())
     is_line = shape.geom_type == "LineString"
     found = {"hemisphere": hemisphere, "section": section, "scene": scene}
     if first := _SIDE_FIRST.fullmatch(name):

@@ -74,7 +74,7 @@ def _read_shapes(path: Path) -> list[Drawing]:
         first = rows.iloc[0]
         if (shape_type := first["shape-type"].casefold()) not in _NAPARI_TYPES:
             raise InputError(
-                f"line {first.name}: unknown shape '{shape_type}'. {suggest(shape_type, _NAPARI_TYPES)}", path
+                f"line {first.name}: unknown shape {shape_type!r}. {suggest(shape_type, _NAPARI_TYPES)}", path
             )
         shape = napari_shape(shape_type, rows[[x, y]].to_numpy())
         drawings.append(interpret(first.get("name") or f"region {index + 1:.0f}", shape, **_fields(first)))

@@ -104,7 +104,7 @@ def test_regions_outside_the_image_are_reported(image):
         regions_of(image, image.with_name("far.roi"))
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_named_lines_give_layers_whatever_their_order_or_direction(order):
     lines = [
         line("SO|SP", (5, 79.5), (190, 79.5)),
