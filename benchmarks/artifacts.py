@@ -21,6 +21,7 @@ DECAY, TACS = {"remove_decay": True}, {"tacs": 6}
 CASES = {  # what is added, and what is asked for besides interpolation
     "pulse": ({"decays": ()}, None, {}),
     "pulse and decay": ({}, None, DECAY),
+    "the same, each channel its own decay": ({"spread": 0.2}, None, DECAY),
     "tACS 6 Hz and pulse": ({"decays": ()}, {}, TACS),
     "tACS 40 Hz and pulse": ({"decays": ()}, {"frequency": 40.002}, {"tacs": 40}),
     "tACS, pulse and decay": ({}, {}, TACS | DECAY),
@@ -84,7 +85,7 @@ def main():
             seeds = range(options.first_seed, options.first_seed + options.seeds)
             r, kept = np.array([recovery(*recording, case, seed) for seed in seeds]).T
             print(
-                f"  {case:35} r median {np.median(r):.3f}, lowest {r.min():.3f}; {kept.mean():.0%} of trials kept",
+                f"  {case:37} r median {np.median(r):.3f}, lowest {r.min():.3f}; {kept.mean():.0%} of trials kept",
                 flush=True,
             )
 

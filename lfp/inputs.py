@@ -18,7 +18,7 @@ from lfp.recordings.loaded import Continuous, Segment, read_continuous
 from lfp.recordings.model import Hints, Recording
 from lfp.recordings.settings import Names, RecordingSettings, in_unit
 from lfp.trials.cut import Aligned, Trials, cut_trials, place_all
-from lfp.trials.onsets import Onsets, find_onsets
+from lfp.trials.onsets import find_onsets
 from lfp.trials.pulse_times import AT_TRIALS, find_pulses
 from lfp.trials.settings import TrialSettings
 from lfp.trials.table import find_table, read_trials_table

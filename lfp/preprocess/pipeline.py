@@ -35,6 +35,7 @@ def select(source: Any, settings: RecordingSettings, hints: Hints, channels: Seq
     for name in settings.bad_channels:
         index = find_channel([channel.name for channel in recorded], name, path)
         recorded[index] = replace(recorded[index], kind="bad")
+    channels = channels or [channel.name for channel in recorded if channel.kind == settings.preferred_kind]
     montage = plan_montage(recorded, channels, settings.reference, path)
     needed = sorted({*montage.sources(), *(default_channels(recorded) if needs_all else ())})
     parts, first = [], 0

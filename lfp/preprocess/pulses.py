@@ -67,8 +67,8 @@ def remove_decay(
     """Remove the independent components of these channels that hold the decay after each pulse.
 
     Fehér et al. chose components by eye, and Okazaki et al. by their size within 100 ms of the pulse. Here one
-    goes if its average over the pulses is many times its own background, and either peaks at once or is
-    larger than any brain response. So nothing is removed from a recording that has no decay.
+    goes if its average over the pulses is 3 times its own background and peaks at once, or is 5 times
+    its background beside one that is 20 times and peaks at once. So nothing is removed from a recording that has no decay.
 
     References
     ----------
@@ -81,19 +81,22 @@ def remove_decay(
         )
     epochs, times = _epochs(recording.pick(channels), pulses, window)
     unmixing, mixing = _decompose(epochs, seed)
-    decay = _is_decay(unmixing @ np.nan_to_num(epochs) + 0 * epochs[:, :1], times)
+    decay = _is_decay(unmixing @ epochs, times)
     recording = replace(recording, facts=recording.facts | {"decay_components": int(decay.sum())})
     if not decay.any():
         return recording.noting("ICA found no decay after the pulses, so no component was removed.")
+    patterns, filters = _refine(epochs, times, mixing[:, decay])
     rows = {channel: row for row, channel in enumerate(channels)}
 
     def fetch(run: int, start: int, stop: int, picks: list[int]) -> Array:
         data = recording.read(run, start, stop, [*channels, *(pick for pick in picks if pick not in rows)])
-        data[: len(rows)] -= mixing[:, decay] @ (unmixing[decay] @ data[: len(rows)])
+        data[: len(rows)] -= patterns @ (filters @ data[: len(rows)])
         others = iter(range(len(rows), len(data)))
         return data[[rows[pick] if pick in rows else next(others) for pick in picks]]
 
     note = f"ICA removed {decay.sum()} of {len(decay)} components as the decay after the pulses."
+    if decay.sum() > 3:
+        note += " With so many, part of the response in the first 100 ms goes with them."
     return replace(recording, fetch=fetch).noting(note)
 
 
@@ -141,15 +144,14 @@ def _decompose(epochs: Array, seed: int) -> tuple[Array, Array]:
     """FastICA's unmixing (components × channels) and mixing matrices, in the data's own unit."""
     import mne
 
-    data = np.hstack(list(epochs))
-    data = data[:, np.isfinite(data[0])]
+    data = _end_to_end(epochs)
     variances = np.linalg.eigvalsh(np.cov(data))
     rank = int((variances > 1e-4 * np.median(variances)).sum())  # less after an average reference
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the background's components need not converge for the decay's to
         raw = mne.io.RawArray(data, mne.create_info(len(data), _FIT_RATE, "eeg"))
         ica = mne.preprocessing.ICA(
-            min(rank, _MOST_COMPONENTS), random_state=seed, method="fastica", max_iter=100
+            min(rank, _MOST_COMPONENTS), random_state=seed, method="fastica", max_iter=30
         )
         ica.fit(raw)
     mixing = ica.get_components()
@@ -161,4 +163,34 @@ def _is_decay(sources: Array, times: Array) -> Any:
     early = (times >= 0) & (times <= 0.1) & (np.isfinite(sources[:, 0]).mean(axis=0) > 0.5)
     size = np.abs(np.nanmean(sources[..., early], axis=0)) / background[:, None]
     at_once = times[early][size.argmax(axis=1)] <= 0.005
-    return size.max(axis=1) > np.where(at_once, 3, 20)
+    peak = size.max(axis=1)
+    # ICA splits overlapping decays into differences of exponentials, which peak later.
+    return (at_once & (peak > 3)) | ((peak > 5) & (peak[at_once] > 20).any())
+
+
+def _refine(epochs: Array, times: Array, patterns: Array) -> tuple[Array, Array]:
+    """The components' patterns and filters, made exact enough for an artifact 1,000 times the signal.
+
+    ICA's errors of a few percent would, at that size, outweigh the response. So each filter is replaced by the
+    one that lets least background through, and each pattern is fitted to the data's steps from sample to
+    sample: the decay sets in abruptly, whereas a response that overlaps it builds up.
+    """
+    background = epochs[..., times < 0]
+    covariance = np.cov(_end_to_end(background))
+    covariance += 0.01 * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
+    memory = np.nanmean(background[..., 1:] * background[..., :-1]) / np.nanmean(background**2)
+    early = epochs[..., (times >= -0.01) & (times <= 0.1)]
+    steps = _end_to_end(early[..., 1:] - memory * early[..., :-1])
+
+    def filters_for(patterns: Array) -> Array:
+        weighted = np.linalg.solve(covariance, patterns)
+        return np.linalg.solve(patterns.T @ weighted, weighted.T)
+
+    for _ in range(2):
+        patterns = np.linalg.lstsq((filters_for(patterns) @ steps).T, steps.T)[0].T
+    return patterns, filters_for(patterns)
+
+
+def _end_to_end(epochs: Array) -> Array:
+    data = np.hstack(list(epochs))
+    return data[:, np.isfinite(data[0])]

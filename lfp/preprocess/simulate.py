@@ -12,23 +12,26 @@ def pulse_artifact(
     *,
     size: float,
     decays: tuple[float, ...] = (0.008, 0.03),
+    spread: float = 0.0,
     seed: int = 0,
 ) -> Array:
     """Channels × samples: a 4 ms ringing pulse at each time, then exponential decays.
 
     Each decay has its own time constant in s and its own scalp pattern, with a size that differs by 20% from
-    pulse to pulse. ``size`` is the amplitude of pulse and decays on their worst channels.
+    pulse to pulse. ``size`` is the amplitude of pulse and decays on their worst channels. With
+    ``spread``, the time constants also differ between channels, by that standard deviation of their logarithm.
     """
     rng = np.random.default_rng(seed)
     artifact = np.zeros(shape)
     patterns = _patterns(rng, len(decays) + 1, shape[0]) * size
+    constants = np.array(decays)[:, None, None] * rng.lognormal(0, spread, (len(decays), shape[0], 1))
     for time in times:
-        samples = np.arange(
-            int(np.ceil(time * rate)), min(int((time + 15 * max(decays, default=0.001)) * rate), shape[1])
-        )
+        end = time + 15 * constants.max(initial=0.001)
+        samples = np.arange(int(np.ceil(time * rate)), min(int(end * rate), shape[1]))
         lag = samples / rate - time
-        courses = [np.cos(2 * np.pi * 400 * lag) * (lag < 0.004), *(np.exp(-lag / decay) for decay in decays)]
-        artifact[:, samples] += (patterns.T * rng.normal(1, 0.2, len(courses))) @ courses
+        courses = [np.cos(2 * np.pi * 400 * lag) * (lag < 0.004), *np.exp(-lag / constants)]
+        for pattern, course in zip(patterns, courses, strict=True):
+            artifact[:, samples] += rng.normal(1, 0.2) * pattern[:, None] * course
     return artifact
 
 

@@ -47,7 +47,10 @@ _READERS: dict[str, tuple[str, Callable[[Path, Hints], list[Recording]]]] = {
 }
 _BY_FOLDER = (".oebin", ".ncs", ".continuous")
 _ONLY_WHEN_NAMED = (".tsv", ".txt", ".xlsx")
-_OTHER_TABLES = r"(?i)(?:^|[-_. ])(?:trials|events|pulses|features|channels|subjects|files|sites|protocol|epochs|bouts|marks|results|truth)$"
+_OTHER_TABLES = (
+    r"(?i)(?:^|[-_. ])"
+    r"(?:trials|events|pulses|features|channels|subjects|files|sites|protocol|epochs|bouts|marks|results|truth)$"
+)
 _REMEDIES = {
     ".pl2": "Plexon's .pl2 opens only with Plexon's own library. Convert it to .plx with PlexUtil.",
     ".eeg": "is the data of a BrainVision recording. Give its .vhdr file.",
@@ -110,7 +113,10 @@ def _read_path(path: Path, hints: Hints) -> list[Recording]:
     require_file(path)
     suffix = _suffix(path)
     if suffix not in _READERS:
-        known = f"is not a kind of recording that can be read. Give one of {', '.join(_READERS)}, or a Neuralynx or Open Ephys folder."
+        known = (
+            f"is not a kind of recording that can be read. Give one of {', '.join(_READERS)}, or a Neuralynx "
+            "or Open Ephys folder."
+        )
         raise InputError(_REMEDIES.get(suffix, known), path)
     name, reader = _READERS[suffix]
     with _explained(name, path):
@@ -133,7 +139,8 @@ def _explained(name: str, path: Path) -> Iterator[None]:
     ) as error:  # on a damaged file, a reader fails in whatever way its first bad field makes it
         cause = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
         raise InputError(
-            f"cannot be read as {name} ({cause}). It may be truncated, incomplete or of another kind: copy or export it again.",
+            f"cannot be read as {name} ({cause}). It may be truncated, incomplete or of another kind: "
+            "copy or export it again.",
             path,
         ) from error
 

@@ -1,7 +1,7 @@
 """The settings that every analysis of a recording inherits."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -25,6 +25,8 @@ def in_unit(unit: str) -> dict[str, Any]:
 
 class RecordingSettings(Settings):
     """How a recording is read and cleaned."""
+
+    preferred_kind: ClassVar[str | None] = None  # an analysis of EMG takes those channels by default, if any
 
     rate: float | None = Field(
         None,

@@ -11,8 +11,10 @@ from lfp.recordings.loaded import Signals, signal_fields
 from lfp.recordings.model import Array, Recording
 from lfp.trials.onsets import Onsets
 from lfp.trials.settings import TrialSettings
-from neurotally.errors import InputError
+from neurotally.errors import InputError, suggest
 from neurotally.limits import check_read_size
+from neurotally.results.schema import as_text
+from neurotally.tables.read import fold
 
 
 @dataclass
@@ -80,6 +82,19 @@ class Trials(Signals):
                 "this analysis takes one alignment event. Give --align a single name.", self.path
             )
         return self.aligned[0]
+
+    def labels(self, column: str) -> NDArray[np.object_]:
+        """A column of ``table``, named in any case, as text that is empty where the value is missing."""
+        columns = {fold(name): name for name in self.table.columns}
+        if fold(column) not in columns:
+            raise InputError(
+                f"its trials have no column '{column}'. {suggest(column, self.table.columns)}", self.path
+            )
+        return as_text(self.table[columns[fold(column)]]).to_numpy(dtype=object)
+
+    def has(self, column: str) -> bool:
+        """Whether ``table`` has this column, in any case."""
+        return fold(column) in map(fold, self.table.columns)
 
     def dropped_table(self) -> pd.DataFrame:
         """``trial`` and ``reason``, for a detail table."""

@@ -1,10 +1,20 @@
 """The settings that every analysis of trials inherits."""
 
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from lfp.recordings.settings import Names, RecordingSettings, in_unit
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] >= span[1]:
+        raise ValueError("the start must come before the end")
+    return span
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_ordered)]
 
 
 class TrialSettings(RecordingSettings):
@@ -28,7 +38,7 @@ class TrialSettings(RecordingSettings):
         description="What to cut around: columns of the trials table with times in s, or labels of events "
         "within each trial. Several are joined in one analysis. By default, the trial's own event.",
     )
-    window: tuple[float, float] | None = Field(
+    window: Span | None = Field(
         None,
         description="Start and end of each trial around its event, in s. By default, all of a trial that is "
         "already cut.",
@@ -46,10 +56,3 @@ class TrialSettings(RecordingSettings):
         description="Drop trials whose log peak-to-peak amplitude on any channel lies this many robust "
         "standard deviations above the median trial's. Needs no unit; 5 catches gross artifacts.",
     )
-
-    @field_validator("window")
-    @classmethod
-    def _ordered(cls, window: tuple[float, float] | None) -> tuple[float, float] | None:
-        if window and window[0] >= window[1]:
-            raise ValueError("the start must come before the end")
-        return window
