@@ -8,8 +8,11 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
-from histo.cfos.grid import BLOCK
+from histo.cfos.grid import BLOCK, Window
+
+_WIDE = 15  # blocks: 37 nuclei, or 0.4 mm
 
 
 @dataclass(frozen=True)
@@ -20,23 +23,28 @@ class Contrast:
     background: np.ndarray
     texture: np.ndarray
 
+    def within(self, window: Window) -> "Contrast":
+        """A part of it."""
+        return Contrast(self.excess[window], self.background[window], self.texture[window])
+
     def network_input(self) -> np.ndarray:
         """The excess as a fraction of the background and in units of texture, both softly compressed."""
-        level = 0.5 * np.maximum(self.background, 0) + 1.5 * self.texture
-        return np.arcsinh(np.stack([self.excess / level, self.excess / (6 * self.texture)]))
+        level = 0.5 * np.maximum(self.background, 0) + 2 * self.texture
+        return np.arcsinh(np.stack([self.excess / level, self.excess / (8 * self.texture)]))
 
 
-def local_contrast(signal: np.ndarray) -> Contrast:
+def local_contrast(signal: np.ndarray, *, least_texture: float = 0.0) -> Contrast:
     """Estimate background and texture around every pixel of a plane in which nuclei are bright."""
-    smooth = cv2.GaussianBlur(signal, (7, 7), 1.0)
-    background = local_background(smooth)
-    ranked = _ranked_blocks(smooth - background, BLOCK)
+    background = local_background(cv2.GaussianBlur(signal, (7, 7), 1.0))
+    excess = signal - background
+    ranked = _ranked_blocks(cv2.GaussianBlur(excess, (11, 11), 1.8), BLOCK)
     spread = _quantile(ranked, 0.35) - _quantile(ranked, 0.08)  # one standard deviation, were it Gaussian
+    # A wide window keeps a cluster of cells from raising its own bar. A narrow one holds beside smooth glass.
+    spread = np.maximum(ndimage.median_filter(spread, _WIDE), 0.6 * cv2.medianBlur(spread, 5))
     # Where the background was clipped to black there is no texture, and the brightest thing near sets the scale.
-    floor = 0.003 * cv2.dilate(_quantile(ranked, 1), np.ones((3, 3), np.uint8))
-    spread = np.maximum(cv2.blur(cv2.medianBlur(spread, 5), (3, 3)), floor)
-    texture = np.hypot(_enlarge(spread, BLOCK, signal.shape), 0.008 * background) + np.float32(1e-20)
-    return Contrast(signal - background, background, texture)
+    spread = np.maximum(spread, 0.003 * cv2.dilate(_quantile(ranked, 1), np.ones((3, 3), np.uint8)))
+    least = np.maximum(0.008 * np.abs(background), np.float32(max(least_texture, 1e-20)))
+    return Contrast(excess, background, np.maximum(_enlarge(spread, BLOCK, signal.shape), least))
 
 
 def local_background(smooth: np.ndarray, *, block: int = BLOCK // 2) -> np.ndarray:

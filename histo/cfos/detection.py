@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from histo.cfos.criterion import Criterion
-from histo.cfos.grid import NUCLEUS, TILE, Tile
-from histo.cfos.network import SHIPPED
+from histo.cfos.grid import NUCLEUS, TILE, Tile, corner, relative
+from histo.cfos.network import shipped_network
 from histo.cfos.peaks import once_in_depth, plane_peaks
 from histo.cfos.specimen import DIAMETER, Specimen, array_specimen
 from histo.cfos.stains import Kind, Staining
@@ -116,10 +116,15 @@ def detect_nuclei(
 
 
 def find_candidates(
-    specimen: Specimen, *, progress: Progress | None = None, network: Path = SHIPPED, tile: int | None = None
+    specimen: Specimen,
+    *,
+    progress: Progress | None = None,
+    network: Path | None = None,
+    tile: int | None = None,
 ) -> Candidates:
     """Run the detector over a specimen, holding one tile of it at a time."""
     grid, slabs = specimen.grid, specimen.slabs
+    network = network or shipped_network(specimen.staining.kind)
     tiles = list(grid.tiles(tile or (TILE if len(slabs) <= 24 else TILE // 2)))
     steps = iter(np.linspace(0, 1, len(tiles) * len(slabs) + 1)[1:].tolist())
     view = np.zeros((2, *(-(-size // CELL) for size in grid.shape)), np.float32)
@@ -157,19 +162,21 @@ def _tile_peaks(
     """The peaks that a tile owns. Its part of the coarse ``view`` is filled in on the way."""
     slabs, staining = specimen.slabs, specimen.staining
     rows, columns = (slice(part.start // CELL, -(-part.stop // CELL)) for part in tile.core)
-    found, excess = [], np.empty((len(slabs), *(part.stop - part.start for part in tile.window)), np.float32)
+    found, excess = [], np.empty((len(slabs), *(part.stop - part.start for part in tile.near)), np.float32)
     for index, slab in enumerate(slabs):
         planes = specimen.planes(slab, tile.window)
-        peaks, excess[index] = plane_peaks(planes, staining, network)
+        peaks, excess[index] = plane_peaks(planes, relative(tile.near, tile.window), staining, network)
         peaks["slab"] = index
         found.append(peaks)
-        view[:, rows, columns] += coarse_view(planes[:, *tile.inner], staining) / len(slabs)
+        view[:, rows, columns] += coarse_view(planes[:, *relative(tile.core, tile.window)], staining) / len(
+            slabs
+        )
         tick()
     peaks = np.concatenate(found)
     if len(slabs) > 1:
         step = specimen.z_step
         depth = step * specimen.shape[0] / len(slabs) * NUCLEUS / specimen.diameter if step else None
         peaks = once_in_depth(peaks, excess, depth)
-    peaks["pixel"] += tile.origin
-    peaks["position"] += tile.origin
+    peaks["pixel"] += corner(tile.near)
+    peaks["position"] += corner(tile.near)
     return np.asarray(peaks[tile.owns(peaks["pixel"])])

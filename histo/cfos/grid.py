@@ -12,29 +12,31 @@ from scipy import sparse
 NUCLEUS = 6.5  # grid pixels across a typical nucleus: coarse enough to be quick, fine enough to split pairs
 BLOCK = 16  # tiles start on multiples of this, so that block statistics and the network's strides line up
 TILE = 1024
-HALO = 128  # beyond the reach of background, texture, network and suppression together
+_NEAR = 48  # beyond the reach of the network and of one peak on another
+_FAR = 240  # and beyond that of background and texture too
 _STRIP_PIXELS = 2**24
 
 Window = tuple[slice, slice]
 
 
+def relative(part: Window, whole: Window) -> Window:
+    """A window, counted from the first pixel of a larger one."""
+    rows, columns = (slice(p.start - w.start, p.stop - w.start) for p, w in zip(part, whole, strict=True))
+    return rows, columns
+
+
+def corner(window: Window) -> np.ndarray:
+    """Row and column of a window's first pixel."""
+    return np.array([window[0].start, window[1].start])
+
+
 @dataclass(frozen=True)
 class Tile:
-    """A part of the grid: ``core`` is what it answers for, and ``window`` what it needs to see."""
+    """A part of the grid. It answers for ``core``, searches ``near``, and reads ``window`` to do so."""
 
     core: Window
+    near: Window
     window: Window
-
-    @property
-    def origin(self) -> np.ndarray:
-        """Row and column of the window's first pixel."""
-        return np.array([self.window[0].start, self.window[1].start])
-
-    @property
-    def inner(self) -> Window:
-        """The core, counted from the window's first pixel."""
-        (rows, columns), (top, left) = self.core, self.origin
-        return slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left)
 
     def owns(self, pixels: np.ndarray) -> np.ndarray:
         """Which of these whole rows and columns of the grid lie in the core. Each has exactly one owner."""
@@ -76,16 +78,17 @@ class Grid:
 
     def tiles(self, size: int = TILE) -> Iterator[Tile]:
         """Tiles whose cores cover the grid once."""
-        height, width = self.shape
-        for top in range(0, height, size):
-            for left in range(0, width, size):
-                yield Tile(
-                    (slice(top, min(top + size, height)), slice(left, min(left + size, width))),
-                    (
-                        slice(max(top - HALO, 0), min(top + size + HALO, height)),
-                        slice(max(left - HALO, 0), min(left + size + HALO, width)),
-                    ),
-                )
+
+        def around(top: int, left: int, margin: int) -> Window:
+            rows, columns = (
+                slice(max(start - margin, 0), min(start + size + margin, end))
+                for start, end in zip((top, left), self.shape, strict=True)
+            )
+            return rows, columns
+
+        for top in range(0, self.shape[0], size):
+            for left in range(0, self.shape[1], size):
+                yield Tile(around(top, left, 0), around(top, left, _NEAR), around(top, left, _FAR))
 
     def resample(self, read: Callable[[slice, slice], np.ndarray], window: Window) -> np.ndarray:
         """Area means over a window of the grid, as channels × rows × columns, reading the image in strips."""

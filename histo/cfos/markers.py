@@ -9,7 +9,7 @@ import shapely
 
 from histo.cfos.contrast import local_background
 from histo.cfos.detection import MIN_CONFIDENCE, Candidates, find_candidates
-from histo.cfos.grid import BLOCK, NUCLEUS
+from histo.cfos.grid import BLOCK, NUCLEUS, corner
 from histo.cfos.peaks import disc_samples
 from histo.cfos.specimen import Reader, Specimen
 
@@ -34,7 +34,7 @@ def marker_ratios(specimen: Specimen, places: pd.DataFrame) -> np.ndarray:
             chosen = owned & (slabs == slab)
             plane = specimen.planes(specimen.slabs[slab], tile.window)[0]
             smooth = cv2.GaussianBlur(plane, (7, 7), 1.0)
-            here = pixels[chosen] - tile.origin
+            here = pixels[chosen] - corner(tile.window)
             noise = cv2.blur(np.abs(plane - smooth), (4 * BLOCK + 1, 4 * BLOCK + 1))[*here.T] * 0.35
             ground = np.maximum(local_background(smooth, block=BLOCK)[*here.T], _NOISE * noise)
             inside = np.median(disc_samples(plane, here, 0.4 * NUCLEUS), axis=1)

@@ -1,4 +1,4 @@
-"""The shipped network, run through OpenCV. ``model/NOTICE.md`` credits its training data."""
+"""The shipped networks, run through OpenCV. ``model/NOTICE.md`` credits their training data."""
 
 import threading
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-SHIPPED = Path(__file__).parent / "model" / "nuclei.onnx"
 HIDDEN = 16
 _STRIDE = 4
 _LOCK = threading.Lock()  # an OpenCV network holds its input, so it serves one thread at a time
@@ -34,12 +33,19 @@ class Maps:
     hidden: np.ndarray
 
 
+def shipped_network(kind: str) -> Path:
+    """The network for a kind of staining. All brightfield images, grey or in colour, share one."""
+    return (
+        Path(__file__).parent / "model" / f"{'fluorescent' if kind == 'fluorescent' else 'brightfield'}.onnx"
+    )
+
+
 @cache
 def _load(path: Path) -> cv2.dnn.Net:
     return cv2.dnn.readNetFromONNX(np.frombuffer(path.read_bytes(), np.uint8))
 
 
-def run_network(contrast: np.ndarray, path: Path = SHIPPED) -> Maps:
+def run_network(contrast: np.ndarray, path: Path) -> Maps:
     """Apply the network to `Contrast.network_input`."""
     _, rows, columns = contrast.shape
     padded = np.pad(contrast, [(0, 0), (0, -rows % _STRIDE), (0, -columns % _STRIDE)])

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 from scipy.spatial import KDTree
 
-from histo.cfos.contrast import local_contrast
-from histo.cfos.grid import NUCLEUS
+from histo.cfos.grid import NUCLEUS, Window
 from histo.cfos.network import HIDDEN, run_network
 from histo.cfos.stains import Staining
 
@@ -31,9 +30,11 @@ _APART = 0.6  # centres nearer than this share of a diameter are one nucleus
 _VALLEY = 0.7  # between two nuclei, one above the other, the signal falls below this share of the dimmer
 
 
-def plane_peaks(planes: np.ndarray, staining: Staining, network: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The candidates of one plane as `PEAK` records, and its signal above background at a nucleus's scale."""
-    contrast = local_contrast(staining.signal(planes))
+def plane_peaks(
+    planes: np.ndarray, part: Window, staining: Staining, network: Path
+) -> tuple[np.ndarray, np.ndarray]:
+    """The candidates in a part of a plane as `PEAK` records, and its signal above background at a nucleus's scale."""
+    contrast, planes = staining.contrast(planes).within(part), planes[:, *part]
     seen = contrast.network_input()
     maps = run_network(seen, network)
     centre = np.ascontiguousarray(maps.centre)

@@ -50,18 +50,22 @@ def nuclei(
     elongation: float = 1.4,
     dome: float = 0.3,
     hollow: float = 0.0,
+    lobes: float = 0.04,
 ) -> np.ndarray:
-    """Slightly lobed ellipses, dimmer at the rim by ``dome`` and at a nucleolus by up to ``hollow``."""
+    """Ellipses with ``lobes``, dimmer at the rim by ``dome`` and at a nucleolus by up to ``hollow``."""
     plane = np.zeros(shape, np.float32)
     for (row, column), diameter, level in zip(centres, diameters, levels, strict=True):
-        reach = int(diameter * elongation**0.5 * 0.6) + 2
+        reach = int(diameter * elongation**0.5 * (0.55 + lobes)) + 2
         top, left = max(int(row) - reach, 0), max(int(column) - reach, 0)
         patch = plane[top : int(row) + reach + 1, left : int(column) + reach + 1]
         y, x = np.ogrid[top : top + patch.shape[0], left : left + patch.shape[1]]
         turned = ((x - column) + 1j * (y - row)) * np.exp(2j * np.pi * rng.random()) / (diameter / 2)
         stretch = rng.uniform(1, elongation) ** 0.5
         radius = np.hypot(turned.real / stretch, turned.imag * stretch)
-        radius *= 1 + 0.05 * np.cos(3 * np.angle(turned) + rng.uniform(0, 7))
+        angle = np.angle(turned)
+        radius *= 1 + sum(
+            lobes * rng.random() * 3 / n * np.cos(n * angle + rng.uniform(0, 7)) for n in (3, 4, 7)
+        )
         body = np.clip((1 - radius) * diameter / 2 + 0.5, 0, 1) * (1 - dome * np.minimum(radius, 1) ** 2)
         body *= 1 - hollow * rng.random() * np.exp(-(np.abs(turned - rng.uniform(0, 0.4)) ** 2) / 0.2)
         np.maximum(patch, level * body, out=patch)

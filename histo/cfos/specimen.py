@@ -8,9 +8,8 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from histo.cfos.contrast import local_contrast
 from histo.cfos.grid import Grid, Window
-from histo.cfos.network import run_network
+from histo.cfos.network import run_network, shipped_network
 from histo.cfos.stains import Kind, Staining, estimate_staining
 from neurotally.errors import InputError
 
@@ -152,16 +151,20 @@ def _is_brightfield(samples: list[np.ndarray]) -> bool:
     of_range, of_brightest = exposure(samples)
     if of_range < 0.2 or of_brightest < 0.4:
         return False
-    bright, dark = (
-        sum(
-            int((run_network(local_contrast(way.signal(s)).network_input()).centre > 1).sum())
-            for s in samples
-        )
-        for way in (Staining(), estimate_staining("brightfield", samples))
-    )
     if of_range > 0.5 and of_brightest > 0.75:
         return True
-    return dark > bright and _grain(samples) < 0.03
+    if _grain(samples) > 0.03:
+        return False
+    return _nuclei_seen(samples, estimate_staining("brightfield", samples)) > _nuclei_seen(
+        samples, Staining()
+    )
+
+
+def _nuclei_seen(samples: list[np.ndarray], staining: Staining) -> int:
+    network = shipped_network(staining.kind)
+    return sum(
+        int((run_network(staining.contrast(s).network_input(), network).centre > 1).sum()) for s in samples
+    )
 
 
 def _grain(samples: list[np.ndarray]) -> float:

@@ -6,13 +6,16 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from histo.cfos.contrast import local_background
+from histo.cfos.contrast import Contrast, local_background, local_contrast
 
 Kind = Literal["fluorescent", "brightfield", "dab"]
 
 DAB = (0.27, 0.57, 0.78)  # optical density in red, green and blue (Ruifrok and Johnston, 2001)
 _FLARE = 0.04  # stray light: nothing looks darker than this share of white
 _BASE = 0.35  # added to optical density, so that a plainly stained nucleus has a fluorescent one's contrast
+# However smooth the tissue, a nucleus needs about six times this density; more over a counterstain, which
+# never unmixes perfectly.
+LEAST_TEXTURE = (0.012, 0.05)
 _STAINED = 0.08  # optical density above the surroundings at which a pixel's hue can be trusted
 
 
@@ -60,6 +63,13 @@ class Staining:
         if self.counterstain is None:
             return np.asarray(density[-1] + _BASE)
         return np.asarray(_without(density, self.counterstain, DAB) + _BASE)
+
+    def contrast(self, planes: np.ndarray) -> Contrast:
+        """The signal against its surroundings."""
+        if self.kind == "fluorescent":
+            return local_contrast(planes[0])
+        least = LEAST_TEXTURE[self.counterstain is not None]
+        return local_contrast(self.signal(planes), least_texture=least)
 
     def amount(self, planes: np.ndarray) -> np.ndarray:
         """What a cell's intensity is measured in: grey values, or the stain's optical density (base 10)."""
