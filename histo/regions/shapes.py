@@ -50,10 +50,13 @@ class Region:
 
     def contains(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
         """Which points lie in it. Left and top edges count; right and bottom edges do not."""
+        x, y = np.broadcast_arrays(np.asarray(x, float) + _NUDGE_X, np.asarray(y, float) + _NUDGE_Y)
+        left, top, right, bottom = self.shape.bounds
+        # Most cells of a section are far from any one region, and NumPy rules them out much faster.
+        inside = np.asarray((x > left) & (x < right) & (y > top) & (y < bottom))
         shapely.prepare(self.shape)
-        return shapely.contains_xy(
-            self.shape, np.asarray(x, float) + _NUDGE_X, np.asarray(y, float) + _NUDGE_Y
-        )
+        inside[inside.copy()] = shapely.contains_xy(self.shape, x[inside], y[inside])
+        return inside
 
     def mask(self, y: slice, x: slice, *, step: float = 1) -> NDArray[np.bool_]:
         """Which pixels of a window have their centres in it; with ``step``, which blocks of that side."""
