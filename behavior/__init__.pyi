@@ -1,0 +1,10 @@
+from .freezing.measuring import measure_motion as measure_motion
+from .freezing.scoring import Score as Score
+from .freezing.scoring import score_motion as score_motion
+from .freezing.settings import FreezingSettings as FreezingSettings
+from .raters.agreement import Rating as Rating
+from .raters.agreement import compare_ratings as compare_ratings
+from .raters.calibration import calibrate as calibrate
+from .raters.calibration import save_calibration as save_calibration
+from .simulate import Simulation as Simulation
+from .trace import Trace as Trace

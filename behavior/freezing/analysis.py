@@ -20,7 +20,7 @@ from behavior.freezing.scoring import Score, score_motion
 from behavior.freezing.settings import FreezingSettings
 from behavior.raters.calibration import load_calibration
 from behavior.spans import total
-from behavior.tracks.read import looks_like_tracks, video_name
+from behavior.tracks.read import looks_like_tracks, without_tracker
 from behavior.video.companions import is_later_part
 from behavior.video.containers import is_video
 from behavior.video.recording import FrameReader
@@ -137,7 +137,7 @@ def accepts(path: Path) -> bool:
         return False
     filtered = path.with_name(f"{path.stem}_filtered{path.suffix}")
     videos = (file for file in sidecars(path, FreezingSettings()) if is_video(file))
-    return not filtered.exists() and not any(file.stem == video_name(path) for file in videos)
+    return not filtered.exists() and not any(file.stem == without_tracker(path.stem) for file in videos)
 
 
 def check(path: Path, settings: FreezingSettings) -> None:
@@ -161,7 +161,7 @@ def methods(settings: FreezingSettings, infos: list[Mapping[str, Any]]) -> str:
     measured = {
         "video": "Motion was measured in video as the share of the animal's silhouette displaced over 0.2 s, "
         "after evening out the lighting. Stretches without the animal, or with a hand in view, were not scored.",
-        "tracks": "Motion was the mean speed of the tracked body parts, without the tail, relative to body length.",
+        "tracks": "Motion was the speed of the faster tracked body parts, relative to body length.",
         "eztrack": "Motion was the number of pixels that changed between frames, by ezTrack's rule (Pennington "
         f"et al., 2019), with a cutoff of {settings.eztrack[0] if settings.eztrack else 0:g} grey levels.",
     }

@@ -9,7 +9,7 @@ from behavior.trace import Method, Trace
 
 # The motion index is relative to the animal's size and contrast, so one threshold serves every video and no
 # animal's score depends on how much it, or any other, froze.
-THRESHOLDS: dict[Method, float] = {"video": 1.5, "tracks": 20.0}
+THRESHOLDS: dict[Method, float] = {"video": 1.5, "tracks": 15.0}
 MIN_BOUT = 1.0  # s
 _AT_REST = 0.05  # of the threshold
 

@@ -33,7 +33,8 @@ def summarise(cohort: Cohort, _settings: object) -> Summary:
         used = listing(f"{criterion} ({count} files)" for criterion, count in criteria.items())
         notes.append(f"Freezing was scored by different criteria, which can pass for an effect: {used}.")
     figures = {}
-    if (animals := rows[rows["level"] == "file"]).size and "t_start_s" in cohort.table("scored"):
+    timed = [source for source, info in cohort.info.items() if "length_s" in info]
+    if (animals := rows[(rows["level"] == "file") & rows["source"].isin(timed)]).size:
         cut = f" (the first {_MOST_IN_RASTER})" if len(animals) > _MOST_IN_RASTER else ""
         figures[f"Bouts of freezing of each animal{cut}"] = _raster(animals, cohort)
     usable = rows[rows["value"].notna() & ~qc.is_excluded(rows["qc"])]

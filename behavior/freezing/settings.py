@@ -12,13 +12,16 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class MotionSettings(Settings):
-    """What decides a motion trace. Changing one of these decodes the video again."""
+    """How recordings are read, and where their animals are."""
 
     chambers: str | None = Field(
         None,
         pattern=r"^[1-9]\d?(\s*[xX×]\s*[1-9]\d?)?$",
         description="Equal chambers in one picture: their number, or ROWSxCOLUMNS such as 2x2. They are "
         "numbered in reading order.",
+    )
+    chamber_subjects: list[str] = Field(
+        [], description="The subject in each chamber, in order; - marks a chamber that is not in use."
     )
     layout: Path | None = Field(
         None,
@@ -87,9 +90,6 @@ class FreezingSettings(MotionSettings):
     )
     calibration: Path | None = Field(
         None, description="A criterion saved by 'neurotally calibrate freezing'."
-    )
-    chamber_subjects: list[str] = Field(
-        [], description="The subject in each chamber, in order; - marks a chamber that is not in use."
     )
     cue_light: tuple[_Share, _Share, _Share, _Share] | None = Field(
         None,

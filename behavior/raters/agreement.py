@@ -60,6 +60,10 @@ class Agreement:
     upper: float
     percents: NDArray[np.float64]
 
+    def __str__(self) -> str:
+        binned = f", r {self.r:.3f}, slope {self.slope:.2f}, bias {self.bias:+.1f} points in {len(self.percents)} bins"
+        return f"kappa {self.kappa:.3f}, F1 {self.f1:.3f}" + (binned if math.isfinite(self.r) else "")
+
     def figures(self) -> dict[str, float]:
         """Every statistic by name, and the number of bins."""
         return {name: value for name, value in vars(self).items() if name != "percents"} | {
@@ -85,7 +89,7 @@ def kappa(both: ArrayLike, first: ArrayLike, second: ArrayLike, seconds: ArrayLi
         return np.where(chance > 1e-12, 2 * (shared - a * b) / chance, np.nan)
 
 
-def compare_ratings(pairs: Sequence[tuple[Rating, Rating]], *, bin_length: float = 20.0) -> Agreement:
+def compare_ratings(pairs: Sequence[tuple[Rating, Rating]], *, bin_length: float | None = 20.0) -> Agreement:
     """Pool the (reference, rater) pairs of several recordings. A bin counts if both watched half of it."""
     times = np.zeros(4)
     percents = [np.zeros((0, 2))]
@@ -95,6 +99,8 @@ def compare_ratings(pairs: Sequence[tuple[Rating, Rating]], *, bin_length: float
             continue
         first, second = intersection(reference.bouts, watched), intersection(rater.bouts, watched)
         times += [total(spans) for spans in (intersection(first, second), first, second, watched)]
+        if bin_length is None:
+            continue
         edges = np.arange(watched[0, 0], watched[-1, 1] + bin_length, bin_length)
         seen, *frozen = (np.diff(time_before(spans, edges)) for spans in (watched, first, second))
         enough = seen >= bin_length / 2

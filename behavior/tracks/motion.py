@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from behavior.spans import runs
 from behavior.trace import Trace, Unscored
-from behavior.tracks.read import Tracks, read_tracks, video_name
+from behavior.tracks.read import Tracks, read_tracks, without_tracker
 from behavior.video.companions import find_timestamps
 from behavior.video.containers import SUFFIXES
 from behavior.video.recording import open_recording, usual_step
@@ -20,9 +20,9 @@ from behavior.video.timestamps import read_timestamps
 from neurotally.errors import InputError
 
 _LIKELIHOOD = 0.6  # DeepLabCut's own default cut-off
-_LAG = 0.2  # s
-_JITTER = 0.1  # s, of the running median of each coordinate
-_SMOOTHING = 0.3  # s, of the running median of the speed
+_LAG = 0.1  # s
+_JITTER = 0.5  # s, of the running median of each coordinate, which keeps a movement's onset sharp
+_RANK = 0.85  # of the parts by speed: a moving head counts, and one jittering point does not
 _LONGEST_GAP = 0.3  # s, over which a lost point is interpolated
 _NOT_BODY = re.compile(r"tail(?!.*(base|root|start))|cable|tether|corner|arena|wall|cue|^led", re.IGNORECASE)
 
@@ -40,7 +40,7 @@ def track_traces(path: Path, *, rate: float | None, timestamps: Path | None) -> 
 
 def companions(path: Path) -> list[Path]:
     """The timestamp file or else the video beside a file of tracks, if there is one."""
-    name = video_name(path)
+    name = without_tracker(path.stem)
     videos = (path.with_name(name + form) for suffix in sorted(SUFFIXES) for form in (suffix, suffix.upper()))
     found = find_timestamps(path, name) or next((video for video in videos if video.is_file()), None)
     return [found] if found else []
@@ -61,7 +61,7 @@ def _frame_times(path: Path, count: int, rate: float | None, timestamps: Path | 
 
 
 def track_trace(tracks: Tracks, times: NDArray[np.float64]) -> Trace:
-    """The mean speed of the body's parts over 0.2 s, with the tracker's jitter filtered out."""
+    """The speed of the body's faster parts over 0.1 s, with the tracker's jitter filtered out."""
     step = usual_step(times)
     points = _body_points(tracks)
     length = _body_length(points)
@@ -77,8 +77,9 @@ def track_trace(tracks: Tracks, times: NDArray[np.float64]) -> Trace:
     )
     seen = np.isfinite(speeds).sum(axis=1)
     enough = seen >= max(min(2, np.median(seen)), 1)
-    mean = np.where(enough, np.nansum(speeds, axis=1) / np.maximum(seen, 1), np.nan)
-    motion = 100 * _running_median(mean, _SMOOTHING / step) / (length or np.nan)
+    rank = (_RANK * np.maximum(seen - 1, 0)).astype(int)
+    fast = np.sort(speeds, axis=1)[frames, rank]
+    motion = 100 * np.where(enough, fast, np.nan) / (length or np.nan)
     edges = np.append(times, times[-1] + step)
     reason = np.where(np.isnan(motion), Unscored.NOT_TRACKED, 0).astype(np.uint8)
     reason[np.diff(edges) > max(1, 3 * step)] = Unscored.NO_FRAMES

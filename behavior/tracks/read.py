@@ -38,9 +38,9 @@ def looks_like_tracks(path: Path) -> bool:
     return path.suffix.casefold() in (".csv", ".h5") and bool(_NAMES.search(path.stem))
 
 
-def video_name(path: Path) -> str:
-    """The name, without its suffix, of the video from which the tracks were made."""
-    return _NAMES.split(path.stem)[0] or path.stem
+def without_tracker(stem: str) -> str:
+    """The name of the video from which tracks of this name were made."""
+    return _NAMES.split(stem)[0] or stem
 
 
 def read_tracks(path: Path) -> list[Tracks]:
