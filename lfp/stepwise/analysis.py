@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from lfp import inputs
+from lfp.stepwise.across import combine
+from lfp.stepwise.coordinates import read_coordinates
 from lfp.stepwise.figures import MAP_CAPTION, map_figure, spectrogram_figure
 from lfp.stepwise.permutation import FORMING_P
 from lfp.stepwise.power import STEP, frequency_bins, padding
@@ -40,6 +42,7 @@ def stepwise_tables(
         ``bins``, ``clusters``, ``correlations``, ``dropped_trials``, and the rows of ``results``.
     """
     chosen, notes = parse_settings(StepwiseSettings, settings), list[str]()
+    table = None if table is None else table.rename(columns=str)
     parts = [_outcome(site, trials, chosen) for site, trials in _sites(source, chosen, table, notes)]
     outcome = _joined(parts, notes)
     for note in outcome.notes:
@@ -121,6 +124,13 @@ def _joined(parts: list[Outcome], notes: list[str]) -> Outcome:
     )
 
 
+def check(path: Path, settings: StepwiseSettings) -> None:
+    """Refuse a recording, or a table of sites, that does not fit the settings."""
+    inputs.check(path, settings)
+    if settings.sites:
+        read_coordinates(settings.sites)
+
+
 def methods(settings: StepwiseSettings, infos: list[Mapping[str, Any]]) -> str:
     """The methods paragraph."""
     highest = sorted({info["highest_hz"] for info in infos}) or [settings.frequencies[1]]
@@ -149,5 +159,6 @@ ANALYSIS = Analysis(
     accepts=inputs.accepts,
     methods=methods,
     sidecars=inputs.sidecars,
-    check=inputs.check,
+    check=check,
+    combine=combine,
 )

@@ -8,8 +8,8 @@ import pandas as pd
 from lfp.stepwise.design import is_missing
 from lfp.stepwise.settings import StepwiseSettings
 from neurotally.errors import InputError, listing, suggest
+from neurotally.naming import fold
 from neurotally.tables.numbers import is_number
-from neurotally.tables.read import fold
 
 _COUNTER = re.compile(
     r"(trial|epoch|sweep|row)s?(number|num|nr|no\.?|id|index|idx|#)?|id|index|column1|unnamed:0"
@@ -20,7 +20,6 @@ _COLLINEAR = 5.0  # variance inflation: the others explain 80% of the predictor
 
 def choose_predictors(table: pd.DataFrame, settings: StepwiseSettings) -> tuple[pd.DataFrame, list[str]]:
     """The predictors, with NaN for missing values and categories as such, and notes for the user."""
-    table = table.rename(columns=str)
     names = {fold(name): name for name in table.columns}
     for name in (*settings.predictors, *settings.categorical):
         if fold(name) not in names:

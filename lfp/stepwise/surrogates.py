@@ -22,8 +22,8 @@ def to_cosines(values: NDArray) -> NDArray:
 
 
 def is_slow(columns: NDArray) -> bool:
-    """Whether a predictor (orthonormal columns) changes more slowly than it would in a random order."""
-    count = len(columns)
+    """Whether a predictor (centred columns of full rank) changes more slowly than it would in a random order."""
+    count, columns = len(columns), np.linalg.qr(columns)[0]
     shares = np.cumsum(to_cosines(columns)[1:] ** 2, axis=0).mean(axis=1)
     slowest = np.unique(np.maximum(count // 2 ** np.arange(1, 7), 2))
     half = columns.shape[1] / 2

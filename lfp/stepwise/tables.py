@@ -8,7 +8,7 @@ from lfp.stepwise.predictors import level_name
 from lfp.stepwise.regression import INTERCEPT
 from lfp.stepwise.site import Site
 from neurotally import qc
-from neurotally.tables.read import fold
+from neurotally.naming import fold
 
 _LIMITS = {"t_start_s": "min", "t_end_s": "max", "f_low_hz": "min", "f_high_hz": "max"}
 _CLUSTER_COLUMNS = {
