@@ -16,7 +16,7 @@ from lfp.rhythms import periods, spans
 from lfp.rhythms.filtering import require_band, require_cycles
 from lfp.rhythms.montage import standard_surround
 from lfp.rhythms.rows import detail_table, result_rows
-from lfp.rhythms.traces import TraceReader, check_signals, derivations, describe, shared_stretches
+from lfp.rhythms.traces import TraceReader, check_signals, describe, open_header, shared_stretches
 from lfp.spectrum.estimate import FACTORS, Peak, Spectrum, pooled_spectrum
 from neurotally import qc
 from neurotally.analysis import Analysis, Input, Outcome
@@ -30,12 +30,14 @@ _ZERO_LAG_PLV, _ZERO_LAG_DEG = 0.3, 20.0
 
 def run(source: Input, given: DwellSettings) -> Outcome:
     """Dwell times between two signals, in each period."""
-    check(source.path, given)
     settings = _with_pair(source.path, given)
     top = max(settings.peak_band[1], settings.frequency or 0) + settings.bandwidth / 2
     reader = TraceReader(source.path, settings, min_rate=max(250, 2.5 * FACTORS[-1] * top))
+    require_band(settings.peak_band, reader.rate, "band of the peak")
     first, second = reader
-    reader.require_signal()
+    for trace in (first, second):
+        if not trace.stretches:
+            raise InputError(f"channel {trace.name} is flat, missing or rejected throughout.", source.path)
     stretches = shared_stretches(first, second)
     seconds = sum(len(data) for _, data, _ in stretches) / reader.rate
     require_cycles(seconds, settings.frequency or sum(settings.peak_band) / 2, LEAST_CYCLES)
@@ -61,7 +63,10 @@ def run(source: Input, given: DwellSettings) -> Outcome:
     found, notes = {}, [f"{doubt[:1].upper()}{doubt[1:]}, so dwell times are doubtful." for doubt in doubts]
     for period in reader.periods:
         chosen = spans.contains(period.spans, phases.times)
-        values, flags = {"duration": chosen.sum() * phases.step}, [period.qc, *doubts]
+        values, flags = (
+            {"duration": chosen.sum() * phases.step},
+            [period.qc, settings.filter_flag(band), *doubts],
+        )
         why = f"fewer than {LEAST_CYCLES} usable cycles"
         if values["duration"] * frequency >= LEAST_CYCLES:
             shifted = surrogate_cycles(
@@ -85,11 +90,7 @@ def run(source: Input, given: DwellSettings) -> Outcome:
 
 def check(path: Path, settings: DwellSettings) -> None:
     """Refuse a missing channel or a band that the recording cannot hold, before any sample is read."""
-    paired = _with_pair(path, settings)
-    rate = check_signals(path, paired)
-    if len(derivations(path, paired)) != 2:
-        raise InputError("needs two different channels. Check --channel.", path)
-    require_band(settings.peak_band, rate, "band of the peak")
+    require_band(settings.peak_band, check_signals(path, _with_pair(path, settings)), "band of the peak")
 
 
 def methods(settings: DwellSettings, infos: list[Mapping[str, Any]]) -> str:
@@ -112,7 +113,7 @@ def methods(settings: DwellSettings, infos: list[Mapping[str, Any]]) -> str:
 
 def _with_pair(path: Path, settings: DwellSettings) -> DwellSettings:
     """The settings with the two channels and the montage spelt out."""
-    names = inputs.open_prepared(path, settings).names
+    names = list(dict.fromkeys(open_header(path, settings).names))
     if len(names) != 2:
         if settings.channel or any(match_channel(names, name) is None for name in ("C3", "C4")):
             raise InputError(

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from lfp.inputs import Names, in_unit
 from lfp.rhythms.filtering import Band
-from lfp.rhythms.traces import RhythmSettings
+from lfp.rhythms.settings import RhythmSettings
 
 
 class DwellSettings(RhythmSettings):
@@ -51,4 +51,3 @@ class DwellSettings(RhythmSettings):
         json_schema_extra=in_unit("dB"),
     )
     surrogates: int = Field(200, ge=20, le=100_000, description="Number of time-shifted surrogates.")
-    seed: int = Field(0, ge=0, description="Seed of the surrogates' shifts.")

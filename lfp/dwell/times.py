@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lfp.rhythms.filtering import FilterBank, as_signal, require_band, require_cycles, runs
+from lfp.recordings.clock import true_spans
+from lfp.rhythms.filtering import FilterBank, as_signal, require_band, require_cycles
 from neurotally.errors import InputError
 
 LEAST_CYCLES = 30
@@ -83,7 +84,7 @@ def dwell_times(
         raise InputError(f"the two signals must have one length; got {len(a)} and {len(b)} samples.")
     if not 0 < tolerance < 90:
         raise InputError(f"tolerance must lie between 0 and 90 degrees; got {tolerance:g}.")
-    stretches = [(i / rate, a[i:j], b[i:j]) for i, j in runs(np.isfinite(a + b))]
+    stretches = [(i / rate, a[i:j], b[i:j]) for i, j in true_spans(np.isfinite(a + b))]
     return measure(band_phases(stretches, rate, frequency, bandwidth), tolerance)
 
 

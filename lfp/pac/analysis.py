@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from lfp import inputs
 from lfp.pac import coupling as pac
@@ -17,6 +18,7 @@ from lfp.rhythms.rows import detail_table, result_rows
 from lfp.rhythms.traces import MOST_FIGURES, Trace, TraceReader, check_signals, describe, shared_stretches
 from neurotally import qc
 from neurotally.analysis import Analysis, Input, Outcome
+from neurotally.errors import InputError
 
 _UNITS = {"mi_z": "", "mi_p": "", "mi_norm": "", "tort_mi": "", "preferred_phase": "deg", "duration": "s"}
 _PEAK_UNITS = {"peak_phase_frequency": "Hz", "peak_amplitude_frequency": "Hz", "peak_tort_mi": ""}
@@ -25,15 +27,19 @@ _Found = list[pac.Coupling | None]
 
 def run(source: Input, settings: PacSettings) -> Outcome:
     """Coupling in each channel and period."""
-    check(source.path, settings)
     scanned = make_grid(settings.phase_range, settings.amplitude_range).amplitude_bands
     min_rate = max(1000, 2.5 * max(high for _, high in [settings.amplitude_band, *scanned]))
     reader = TraceReader(source.path, settings, min_rate=min_rate)
+    _require_bands(settings, reader.rate)
     grid = make_grid(settings.phase_range, settings.amplitude_range, reader.rate)
     slow = None
     if settings.phase_channel:
-        (slow,) = TraceReader(source.path, settings, min_rate=min_rate, channels=[settings.phase_channel])
-    rows, scans, figures, longest = [], [], {}, 0.0
+        other = TraceReader(source.path, settings, min_rate=min_rate, channels=[settings.phase_channel])
+        if other.rate != reader.rate:
+            raise InputError("the phase channel has another sampling rate than the rest.", source.path)
+        (slow,) = other
+    rows, scans, longest = [], [], 0.0
+    figures: dict[str, Figure] = {}
     for trace in reader:
         stretches = shared_stretches(slow or trace, trace)
         parts = pac.decompose(stretches, reader.rate, [settings.phase_band], [settings.amplitude_band])
@@ -68,7 +74,10 @@ def run(source: Input, settings: PacSettings) -> Outcome:
 
 def check(path: Path, settings: PacSettings) -> None:
     """Refuse bands that the recording cannot hold, before any sample is read."""
-    rate = check_signals(path, settings)
+    _require_bands(settings, check_signals(path, settings))
+
+
+def _require_bands(settings: PacSettings, rate: float) -> None:
     require_band(settings.phase_band, rate, "phase band")
     require_band(settings.amplitude_band, rate, "amplitude band")
 
@@ -78,12 +87,14 @@ def methods(settings: PacSettings, infos: list[Mapping[str, Any]]) -> str:
     return describe(
         settings,
         infos,
-        "Phase ({:g}–{:g} Hz) and amplitude ({:g}–{:g} Hz) ".format(
-            *settings.phase_band, *settings.amplitude_band
+        (
+            "Phase ({:g}–{:g} Hz) ".format(*settings.phase_band)
+            + (f"of channel {settings.phase_channel} " if settings.phase_channel else "")
         )
+        + "and amplitude ({:g}–{:g} Hz) ".format(*settings.amplitude_band)
         + "were taken from the Hilbert transform after zero-phase third-order Butterworth filters. The mean "
         f"vector length (Canolty et al., 2006) was expressed as a z against {settings.surrogates} surrogates, in "
-        "which blocks of up to about 2 s were shifted in time by independent random lags. The modulation index "
+        "which blocks of about 2 s or less were shifted in time by independent random lags. The modulation index "
         "of Tort et al. (2010) used 18 phase bins.",
     )
 
@@ -116,20 +127,23 @@ def _rows(
     settings: PacSettings,
 ) -> list[dict[str, Any]]:
     parts = whole[spans.contains(period.spans, whole.times)]
-    values, units = {"duration": parts.duration}, dict(_UNITS)
+    values = {"duration": parts.duration}
     if coupling:
         values |= {name: getattr(coupling, name).item() for name in ("mi_z", "mi_norm", "tort_mi")}
         values |= {"mi_p": coupling.p.item(), "preferred_phase": coupling.preferred_phase.item()}
     narrow = pac.sideband_caution([settings.phase_band], [settings.amplitude_band])
-    short = coupling and pac.length_caution(parts.duration, sum(settings.phase_band) / 2)
+    short = pac.length_caution(parts.duration, sum(settings.phase_band) / 2) if coupling else ""
     flag = qc.join(
-        period.qc, narrow and "amplitude band too narrow for the sidebands", short and "short record"
+        period.qc,
+        narrow and "amplitude band too narrow for the sidebands",
+        short and "short record",
+        settings.filter_flag(settings.phase_band, settings.amplitude_band),
     )
     (slow, fast), labels = (settings.phase_band, settings.amplitude_band), dict(period.labels)
     labels |= {"channel": trace.name, "f_low_hz": fast[0], "f_high_hz": fast[1]}
     labels["band"] = "phase {:g}-{:g} Hz, amplitude {:g}-{:g} Hz".format(*slow, *fast)
     rows = result_rows(
-        labels, units, values, flag=flag, missing=f"fewer than {pac.LEAST_CYCLES} usable cycles"
+        labels, _UNITS, values, flag=flag, missing=f"fewer than {pac.LEAST_CYCLES} usable cycles"
     )
     if settings.window:
         median = {"mi_z_median": _median_z(parts, settings.window, settings)}

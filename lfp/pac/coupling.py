@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import xlogy
 
-from lfp.rhythms.filtering import Band, FilterBank, as_signal, require_band, require_cycles, runs
+from lfp.recordings.clock import true_spans
+from lfp.rhythms.filtering import Band, FilterBank, as_signal, require_band, require_cycles
 from neurotally.errors import InputError, InputWarning
 
 PHASE_BINS = 18
@@ -106,7 +107,7 @@ def phase_amplitude_coupling(
     Canolty et al. (2006), Science 313, 1626-1628. Tort et al. (2010), J. Neurophysiol. 104, 1195-1210.
     """
     samples = as_signal(signal)
-    stretches = [(a / rate, samples[a:b], samples[a:b]) for a, b in runs(np.isfinite(samples))]
+    stretches = [(a / rate, samples[a:b], samples[a:b]) for a, b in true_spans(np.isfinite(samples))]
     components = decompose(stretches, rate, phase_bands, amplitude_bands)
     slowest = min(sum(band) / 2 for band in phase_bands)
     require_cycles(components.duration, slowest, LEAST_CYCLES)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from lfp import inputs
 from lfp.phase.accuracy import error_summary
@@ -14,10 +15,11 @@ from lfp.phase.figure import replay_figure
 from lfp.phase.replay import Replay, blink_channels, replay
 from lfp.phase.settings import PhaseSettings
 from lfp.phase.spatial import replay_start, spatial_filters
+from lfp.recordings.model import Recording
 from lfp.rhythms import periods, spans
 from lfp.rhythms.filtering import require_band, require_cycles
 from lfp.rhythms.rows import result_rows
-from lfp.rhythms.traces import MOST_FIGURES, check_signals, describe
+from lfp.rhythms.traces import MOST_FIGURES, channels_in, describe
 from neurotally import qc
 from neurotally.analysis import Analysis, Input, Outcome
 from neurotally.errors import InputError
@@ -30,12 +32,16 @@ _ERRORS = {"error_mean": "deg", "error_sd": "deg", "within_45_pct": "%"}
 
 def run(source: Input, settings: PhaseSettings) -> Outcome:
     """Replay each spatially filtered signal."""
-    check(source.path, settings)
-    every, notes = periods.find_periods(inputs.open_prepared(source.path, settings), settings)
     filters, cautions = spatial_filters(source.path, settings)
-    rows, triggers, figures, info = [], [], {}, {}
+    pairs = blink_channels(source.path, settings)
+    needed = dict.fromkeys([*channels_in(filters.values()), *(name for pair in pairs for name in pair)])
+    recording = inputs.open_prepared(source.path, settings, channels=list(needed))
+    _require_replayable(recording, settings)
+    every, notes = periods.find_periods(recording, settings)
+    rows, triggers, info = [], [], {}
+    figures: dict[str, Figure] = {}
     for name, weights in filters.items():
-        found = replay(source.path, weights, settings)
+        found = replay(recording, weights, pairs, settings)
         notes, info = [*notes, *found.source.notes], found.source.info
         for period in every:
             rows += _rows(name, period, found, settings)
@@ -55,11 +61,9 @@ def run(source: Input, settings: PhaseSettings) -> Outcome:
 
 def check(path: Path, settings: PhaseSettings) -> None:
     """Refuse a recording, a band or a spatial filter that cannot be used, before any sample is read."""
-    require_band(settings.band, check_signals(path, settings), "band")
     recording = inputs.open_prepared(path, settings)
-    if recording.trial_info is not None:
-        raise InputError("is cut into trials, and a replay needs a continuous recording.", path)
-    require_cycles(recording.duration, sum(settings.band) / 2, _LEAST_CYCLES)
+    _require_replayable(recording, settings)
+    periods.find_periods(recording, settings)
     blink_channels(path, settings)
     if settings.forward:
         read_forward(settings.forward)
@@ -95,6 +99,13 @@ def methods(settings: PhaseSettings, infos: list[Mapping[str, Any]]) -> str:
         f"{settings.target:g}°, at least {settings.refractory:g} s apart (gates: {', '.join(gates) or 'none'}). "
         "Errors are against the Hilbert phase of the whole signal after a zero-phase FIR filter of 4 s.",
     )
+
+
+def _require_replayable(recording: Recording, settings: PhaseSettings) -> None:
+    if recording.trial_info is not None:
+        raise InputError("is cut into trials, and a replay needs a continuous recording.", recording.path)
+    require_band(settings.band, recording.rate, "band")
+    require_cycles(recording.duration, sum(settings.band) / 2, _LEAST_CYCLES)
 
 
 def _rows(name: str, period: periods.Period, found: Replay, settings: PhaseSettings) -> list[dict[str, Any]]:

@@ -67,7 +67,7 @@ class Predictor:
         hertz = np.angle(progress[:, 1:] * progress[:, :-1].conj()) * (
             self._rate / self._stride / (2 * np.pi)
         )
-        return analytic, np.mean(np.diff(hertz) ** 2, axis=1)
+        return np.asarray(analytic, dtype=complex), np.mean(np.diff(hertz) ** 2, axis=1)
 
     def _yule_walker(self, filtered: NDArray) -> NDArray[np.float64]:
         """Each row's coefficients, of the latest sample first."""

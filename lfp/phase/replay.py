@@ -12,7 +12,9 @@ from lfp.phase.estimator import Estimates, PhaseEstimator
 from lfp.phase.gates import Gates
 from lfp.phase.settings import PhaseSettings
 from lfp.phase.spatial import blocks_of, replay_start
+from lfp.recordings.clock import true_spans
 from lfp.recordings.loaded import Signals, signal_fields
+from lfp.recordings.model import Recording
 from lfp.rhythms.montage import Weights
 from neurotally.errors import InputError
 
@@ -37,11 +39,10 @@ class Replay:
         return self.estimates.strong & self.estimates.stable & self.estimates.clean
 
 
-def replay(path: Path, weights: Weights, settings: PhaseSettings) -> Replay:
+def replay(whole: Recording, weights: Weights, pairs: list[list[str]], settings: PhaseSettings) -> Replay:
     """Run the estimator over one spatially filtered signal, starting afresh after each gap."""
-    pairs = blink_channels(path, settings)
     channels = list(dict.fromkeys([*weights, *(name for pair in pairs for name in pair)]))
-    recording = open_prepared(path, settings, channels=channels)
+    recording = whole.pick([whole.names.index(name) for name in channels])
     source = Signals(**signal_fields(recording))
     if settings.min_amplitude or settings.max_range or pairs:
         source.require_microvolts("the limit of a gate")
@@ -60,7 +61,7 @@ def replay(path: Path, weights: Weights, settings: PhaseSettings) -> Replay:
         weights=[weights.get(name, 0.0) for name in channels],
         gates=gates,
     )
-    start, parts, truths = replay_start(recording, settings), [], [np.empty(0)]
+    start, parts, truths = replay_start(recording, settings), [], []
     for run in range(len(recording.runs)):
         pushed: list[Estimates] = []
         for time, block in blocks_of(recording, run, start, np.inf):
@@ -68,8 +69,12 @@ def replay(path: Path, weights: Weights, settings: PhaseSettings) -> Replay:
                 estimator.restart(time)
             pushed.append(estimator.push(block))
         parts.append(Estimates.join(pushed))
-        if len(signal := parts[-1].signal):
-            truths.append(acausal_phase(signal, estimator.step_rate, settings.band, lead=estimator.delay))
+        signal = parts[-1].signal
+        truths.append(np.full(len(signal), np.nan))
+        for a, b in true_spans(np.isfinite(signal)):
+            truths[-1][a:b] = acausal_phase(
+                signal[a:b], estimator.step_rate, settings.band, lead=estimator.delay
+            )
     return Replay(Estimates.join(parts), np.concatenate(truths), estimator.step_rate, source)
 
 

@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 
 from lfp.inputs import Names, RecordingSettings, in_unit
 from lfp.rhythms.filtering import Band
-from lfp.rhythms.traces import MontageSettings
+from lfp.rhythms.settings import MontageSettings
 
 # The settings of reading that never mix a later sample into an earlier one.
-_CAUSAL = {"rate", "unit", "channel", "variable", "layout", "reference"}
+_CAUSAL = {"rate", "unit", "channel", "variable", "layout", "reference", "bad_channels", "seed"}
 
 
 class PhaseSettings(MontageSettings):

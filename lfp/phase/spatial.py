@@ -12,7 +12,7 @@ from lfp.phase.settings import PhaseSettings
 from lfp.recordings.channels import match_channel
 from lfp.recordings.model import Recording
 from lfp.rhythms.montage import Weights
-from lfp.rhythms.traces import derivations
+from lfp.rhythms.traces import hjorth_signals
 from neurotally.errors import InputError, listing
 from neurotally.tables.read import read_table
 
@@ -31,7 +31,9 @@ def spatial_filters(path: Path, settings: PhaseSettings) -> tuple[dict[str, Weig
     if settings.forward:
         weights, notes = _beamformer(path, settings.forward, settings)
         return {"LCMV": weights}, notes
-    return derivations(path, settings), []
+    if settings.hjorth:
+        return hjorth_signals(path, settings), []
+    return {name: {name: 1.0} for name in open_prepared(path, settings).names}, []
 
 
 def read_weights(path: Path) -> Weights:
@@ -103,5 +105,6 @@ def _covariance(recording: Recording, stop: float) -> NDArray[np.float64]:
         for _, block in blocks_of(recording, run, -np.inf, stop):
             for part in np.array_split(block, max(block.shape[1] // second, 1), axis=1):
                 centred = part - part.mean(axis=1, keepdims=True)
-                total += centred @ centred.T
+                if np.isfinite(centred).all():
+                    total += centred @ centred.T
     return total

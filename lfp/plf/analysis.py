@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from lfp import inputs
 from lfp.plf import measures
@@ -14,7 +15,7 @@ from lfp.plf.figure import locking_figure
 from lfp.plf.maps import frequency_grid, load, locking_map
 from lfp.plf.settings import PlfSettings
 from lfp.rhythms.rows import detail_table
-from lfp.rhythms.traces import MOST_FIGURES
+from lfp.rhythms.traces import MOST_FIGURES, open_header
 from neurotally.analysis import Analysis, Input, Outcome
 from neurotally.errors import InputError
 
@@ -25,7 +26,8 @@ def run(source: Input, settings: PlfSettings) -> Outcome:
     """Phase locking in each channel and condition."""
     trials, grid, conditions = load(source.path, settings)
     step = settings.time_step or (0.2 if settings.sweep else 0.02)
-    rows, figures = [], {}
+    rows = []
+    figures: dict[str, Figure] = {}
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
     for condition, members in conditions.items():
         strongest, best = 0.0, {}
@@ -69,7 +71,7 @@ def run(source: Input, settings: PlfSettings) -> Outcome:
 def check(path: Path, settings: PlfSettings) -> None:
     """Refuse trials or frequencies that the recording cannot give, before any sample is read."""
     inputs.check(path, settings)
-    frequency_grid(settings, inputs.open_prepared(path, settings).rate)
+    frequency_grid(settings, open_header(path, settings).rate)
 
 
 def methods(settings: PlfSettings, infos: list[Mapping[str, Any]]) -> str:

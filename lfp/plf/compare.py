@@ -14,8 +14,8 @@ from lfp.recordings.channels import fold_label
 from neurotally import qc
 from neurotally.analysis import Cohort, Summary
 from neurotally.errors import InputError, listing, suggest
+from neurotally.naming import fold
 from neurotally.report.section import Section
-from neurotally.tables.read import fold
 
 _COLUMNS = [
     *("cluster", "sign", "mass", "n_points", "channels", "t_start_s", "t_end_s", "f_low_hz", "f_high_hz"),

@@ -16,7 +16,9 @@ def locking_figure(table: pd.DataFrame, pulses: pd.DataFrame | None, sweep: pd.D
     plane, side = figure.subplots(1, 2, width_ratios=[3, 2])
     grid = table.pivot(index="frequency_hz", columns="t_s", values="plf")
     count = int(table["n_trials"].iloc[0])
-    figure.colorbar(plane.pcolormesh(grid.columns, grid.index, grid, vmin=0, vmax=1), label="PLF")
+    figure.colorbar(
+        plane.pcolormesh(grid.columns, grid.index, grid, vmin=0, vmax=1, rasterized=True), label="PLF"
+    )
     plane.set(xlabel="Time (s)", ylabel="Frequency (Hz)", title=f"{count} trials")
     if pulses is not None:
         _draw_pulses(side, pulses)
@@ -42,13 +44,15 @@ def cluster_figure(test: ClusterTest, channels: list[str], frequencies: NDArray,
     significant = np.append(False, test.p <= 0.05)[test.labels]
     channel = int(np.where(test.labels == 1, np.abs(test.t), 0).sum(axis=(1, 2)).argmax())
     limit = float(np.clip(np.nan_to_num(np.abs(test.t[channel])).max(), 3, 10))
-    mesh = plane.pcolormesh(times, frequencies, test.t[channel], cmap="RdBu_r", vmin=-limit, vmax=limit)
+    mesh = plane.pcolormesh(
+        times, frequencies, test.t[channel], cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
+    )
     figure.colorbar(mesh, label="Paired t")
     if significant[channel].any() and min(significant.shape[1:]) > 1:
         plane.contour(times, frequencies, significant[channel], [0.5], colors="k", linewidths=0.8)
     plane.set(xlabel="Time (s)", ylabel="Frequency (Hz)", title=f"{channels[channel]}; outlined: p ≤ 0.05")
     counts = extent.pcolormesh(
-        times, frequencies, significant.sum(axis=0), cmap="Greys", vmin=0, vmax=len(channels)
+        times, frequencies, significant.sum(axis=0), cmap="Greys", vmin=0, vmax=len(channels), rasterized=True
     )
     figure.colorbar(counts, label="Channels", ticks=sorted({0, len(channels) // 2, len(channels)}))
     extent.set(xlabel="Time (s)", title="Channels in significant clusters")

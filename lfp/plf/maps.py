@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lfp.inputs import Trials, load_trials, open_prepared
+from lfp.inputs import Trials, load_trials
 from lfp.plf.locking import Array, near_edge, phase_locking, require_frequencies
 from lfp.plf.settings import PlfSettings
+from lfp.recordings.model import Recording
+from lfp.rhythms.traces import open_header
 from lfp.wavelets import highest_frequency, time_spread
 from neurotally.errors import InputError, suggest
+from neurotally.naming import fold
 from neurotally.results.schema import as_text
-from neurotally.tables.read import fold
 
 LEAST_TRIALS = 3
 
@@ -56,7 +58,8 @@ def frequency_grid(settings: PlfSettings, rate: float) -> Array:
 
 def load(path: Path, settings: PlfSettings) -> tuple[Trials, Array, dict[str, NDArray[np.intp]]]:
     """The trials, the frequencies, and the positions of each condition's trials."""
-    grid = frequency_grid(settings, open_prepared(path, settings).rate)
+    header = open_header(path, settings)
+    grid = frequency_grid(settings, header.rate)
     rate = settings.train_rate
     window = (-1.0, len(settings.legs) * settings.sweep_duration) if settings.sweep else (-0.5, 1.5)
     if rate:
@@ -64,7 +67,7 @@ def load(path: Path, settings: PlfSettings) -> tuple[Trials, Array, dict[str, ND
     lowest, highest = min(grid[0], rate or np.inf), max(grid[-1], rate or 0)
     pad = 5 * float(time_spread(lowest, n_cycles=settings.n_cycles)) + 0.5 / lowest
     trials = load_trials(path, settings, window=window, pad=pad, min_rate=max(500, 6 * highest))
-    used = ~trials.table.index.isin(_later_pulses(path, settings))
+    used = ~trials.table.index.isin(_later_pulses(path, header, settings))
     if not used.all():
         trials.notes.append(
             f"{(~used).sum()} events lie within a train, and were not taken as the start of one."
@@ -110,15 +113,13 @@ def locking_map(
     return LockingMap(name, condition, len(data), frequencies, aligned.padded_times, plf, slice(len(grid)))
 
 
-def _later_pulses(path: Path, settings: PlfSettings) -> list[int]:
+def _later_pulses(path: Path, header: Recording, settings: PlfSettings) -> list[int]:
     """The trials whose event is a later pulse of a train. Rejected trials count too, as a train's first."""
-    if not settings.train_rate or settings.train_pulses == 1:
+    if not settings.train_rate or settings.train_pulses == 1 or header.trial_info is not None:
         return []
-    lenient = settings.model_copy(update={"window": None, "reject": None, "reject_sd": None})
-    every = load_trials(path, lenient, window=(-0.1, 0.1), channels=open_prepared(path, settings).names[:1])
+    off = dict.fromkeys(("window", "reject", "reject_sd", "tacs")) | {"remove_decay": False}
+    every = load_trials(path, settings.model_copy(update=off), window=(-0.1, 0.1))
     onsets = every.single().onsets
-    if len(set(onsets)) == 1 or open_prepared(path, settings).trial_info is not None:
-        return []
     later, first = [], -np.inf
     for onset, trial in sorted(zip(onsets, every.table.index, strict=True)):
         if onset - first < (settings.train_pulses - 0.5) / settings.train_rate:

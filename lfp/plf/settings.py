@@ -84,7 +84,6 @@ class PlfSettings(TrialSettings):
         0.05, gt=0, lt=1, description="The uncorrected two-sided p that lets a point into a cluster."
     )
     permutations: int = Field(500, ge=100, le=1_000_000, description="Permutations of the cluster test.")
-    seed: int = Field(0, ge=0, description="Seed of the permutations.")
 
     @property
     def n_cycles(self) -> float:

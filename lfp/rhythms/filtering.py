@@ -40,11 +40,6 @@ def as_signal(signal: ArrayLike) -> NDArray[np.float64]:
     return samples
 
 
-def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """The first and one-past-last index of each run of true values, n × 2."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def butterworth_gain(frequencies: NDArray, rate: float, band: Band, *, order: int) -> NDArray[np.float64]:
     """The gain of a digital Butterworth band-pass run forwards and backwards."""
     low, high = np.tan(np.pi * np.asarray(band) / rate)

@@ -9,11 +9,6 @@ from neurotally.errors import InputError, listing
 
 Weights = dict[str, float]
 
-SURROUND_HELP = (
-    "For the Hjorth montage, the electrodes around a centre, as C3=FC1+FC5+CP1+CP5. By default the four "
-    "diagonal neighbours in the 10-10 system."
-)
-
 _ROWS = ("AF", "F", "FC", "C", "CP", "P", "PO")
 _COLUMNS = ("7", "5", "3", "1", "z", "2", "4", "6", "8")
 _TEMPORAL = {"FC7": "FT7", "C7": "T7", "CP7": "TP7", "FC8": "FT8", "C8": "T8", "CP8": "TP8"}

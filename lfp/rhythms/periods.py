@@ -97,7 +97,8 @@ def find_periods(recording: Recording, settings: SplitSettings) -> tuple[list[Pe
     ``recording`` comes from `lfp.inputs.open_prepared`; no samples are read.
     """
     recorded = recorded_spans(recording)
-    periods, notes = [Period({"level": "file"}, recorded)], []
+    periods = [Period({"level": "file"}, recorded)]
+    notes: list[str] = []
     if settings.protocol is None and settings.bouts is None:
         return periods, notes
     if recording.trial_info is not None:
@@ -138,6 +139,13 @@ def recorded_spans(recording: Recording) -> Spans:
     if recording.trial_info is not None:
         return spans.merge([0.0, recording.duration])
     return spans.merge([(run.start, run.start + run.n_samples / recording.rate) for run in recording.runs])
+
+
+def run_starts(recording: Recording) -> list[float]:
+    """When each run begins, in s, on the clock of the periods."""
+    if recording.trial_info is None:
+        return [run.start for run in recording.runs]
+    return (np.cumsum([0, *(run.n_samples for run in recording.runs[:-1])]) / recording.rate).tolist()
 
 
 def sidecars(path: Path, settings: SplitSettings) -> list[Path]:

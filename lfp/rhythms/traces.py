@@ -1,20 +1,21 @@
 """The signals that a continuous analysis works on: derived, cleared of artifacts, a few at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from lfp import inputs
-from lfp.inputs import Continuous, Names, in_unit, load_continuous, open_prepared
-from lfp.recordings.channels import match_channel
+from lfp.inputs import RecordingSettings, open_prepared
+from lfp.recordings.clock import true_spans
+from lfp.recordings.loaded import Signals, signal_fields
+from lfp.recordings.model import UNKNOWN_UNIT, Recording
 from lfp.rhythms import periods
-from lfp.rhythms.filtering import runs
-from lfp.rhythms.montage import SURROUND_HELP, Weights, hjorth_weights, parse_surrounds
+from lfp.rhythms.montage import Weights, hjorth_weights, parse_surrounds
+from lfp.rhythms.settings import MontageSettings, RhythmSettings
 from lfp.rhythms.spans import Spans, merge
 from neurotally.errors import InputError
 
@@ -24,39 +25,13 @@ _SCREEN_S = 0.5
 _SAMPLES_AT_ONCE = 20_000_000
 
 
-class MontageSettings(periods.SplitSettings):
-    """How signals are derived from the channels."""
-
-    montage: Literal["none", "hjorth"] | None = Field(
-        None,
-        description="hjorth subtracts from each channel the mean of the electrodes around it. By default none, "
-        "unless a surround is given.",
-    )
-    surround: Names = Field([], description=SURROUND_HELP)
-
-    @property
-    def hjorth(self) -> bool:
-        """Whether the montage is Hjorth's."""
-        return self.montage == "hjorth" or (self.montage is None and bool(self.surround))
-
-
-class RhythmSettings(MontageSettings):
-    """How signals are derived and screened."""
-
-    reject: float | None = Field(
-        None,
-        gt=0,
-        description="Leave out half-seconds whose peak-to-peak amplitude exceeds this, in µV.",
-        json_schema_extra=in_unit("µV"),
-    )
-
-
 @dataclass(frozen=True)
 class Trace:
     """One signal as gapless ``stretches``, each its start in s and its samples."""
 
     name: str
     rate: float
+    unit: str
     stretches: list[tuple[float, NDArray[np.float64]]]
 
     @property
@@ -72,7 +47,7 @@ class Trace:
             parts += [
                 (start + a / self.rate, data[a:b]) for a, b in edges[edges[:, 1] > edges[:, 0]].tolist()
             ]
-        return Trace(self.name, self.rate, parts)
+        return Trace(self.name, self.rate, self.unit, parts)
 
 
 def shared_stretches(first: Trace, second: Trace) -> list[tuple[float, NDArray, NDArray]]:
@@ -83,28 +58,37 @@ def shared_stretches(first: Trace, second: Trace) -> list[tuple[float, NDArray, 
     return [(start, a, b) for (start, a), (_, b) in pairs]
 
 
-def derivations(path: Path, settings: MontageSettings, channels: Sequence[str] = ()) -> dict[str, Weights]:
-    """Each signal's name, with the weight of each channel in it."""
-    channels = channels or settings.channel or list(parse_surrounds(settings.surround))
-    centres = open_prepared(path, settings, channels=channels).names
-    if not settings.hjorth:
-        return {name: {name: 1.0} for name in centres}
-    names = open_prepared(path, settings.model_copy(update={"channel": []})).names
+def open_header(path: Path, settings: RecordingSettings, channels: Sequence[str] = ()) -> Recording:
+    """A recording for its names, rate and events alone, which is quick as no artifact is fitted."""
+    plain = settings.model_copy(update={"remove_decay": False, "tacs": None})
+    return open_prepared(path, plain, channels=channels)
+
+
+def hjorth_signals(path: Path, settings: MontageSettings, channels: Sequence[str] = ()) -> dict[str, Weights]:
+    """Each Hjorth signal's name, with the weight of each channel in it."""
+
+    def named(channel: str) -> str:
+        return open_header(path, settings, [channel]).names[0]
+
+    surrounds = parse_surrounds(settings.surround)
+    centres = open_header(path, settings, channels or settings.channel or list(surrounds)).names
+    usable = open_header(path, settings.model_copy(update={"channel": []})).names
+    # Numbers count among all of the file's channels, not only among the usable ones.
     given = {
-        open_prepared(path, settings, channels=[centre]).names[0]: around
-        for centre, around in parse_surrounds(settings.surround).items()
+        named(centre): [named(name) if name.isdecimal() else name for name in around]
+        for centre, around in surrounds.items()
     }
-    weights = {}
-    for centre in centres:
-        around = given.get(centre, [])
-        # Numbers count among all of the file's channels, not only among the usable ones in ``names``.
-        around = [
-            open_prepared(path, settings, channels=[name]).names[0] if name.isdecimal() else name
-            for name in around
-        ]
-        known = names if match_channel(names, centre) is not None else [*names, centre]
-        weights[f"{centre.strip('. ')}-Hjorth"] = hjorth_weights(known, centre, surround=around, path=path)
-    return weights
+    return {
+        f"{centre.strip('. ')}-Hjorth": hjorth_weights(
+            list(dict.fromkeys([*usable, centre])), centre, surround=given.get(centre, []), path=path
+        )
+        for centre in centres
+    }
+
+
+def channels_in(signals: Iterable[Weights]) -> list[str]:
+    """The channels that these signals are made of, each once."""
+    return list(dict.fromkeys(channel for weights in signals for channel in weights))
 
 
 class TraceReader:
@@ -121,65 +105,70 @@ class TraceReader:
     def __init__(
         self, path: Path, settings: RhythmSettings, *, min_rate: float, channels: Sequence[str] = ()
     ) -> None:
-        self._path, self._settings, self._min_rate = path, settings, min_rate
-        recording = open_prepared(path, settings, min_rate=min_rate, channels=channels)
-        self.periods, self.notes = periods.find_periods(recording, settings)
-        self.weights = derivations(path, settings, channels)
-        self.rate = recording.rate
-        self.unit = ""
-        self.info: dict[str, Any] = {"montage": "hjorth" if settings.hjorth else "none"}
-        self._usable = False
-        self._at_once = max(int(_SAMPLES_AT_ONCE / (recording.duration * recording.rate + 1)), 1)
+        self._path, self._settings, self._usable = path, settings, False
+        hjorth = hjorth_signals(path, settings, channels) if settings.hjorth else {}
+        needed = channels_in(hjorth.values()) or channels
+        self._recording = open_prepared(path, settings, min_rate=min_rate, channels=needed)
+        self._signals = hjorth or {name: {name: 1.0} for name in self._recording.names}
+        self.periods, notes = periods.find_periods(self._recording, settings)
+        source = Signals(**signal_fields(self._recording))
+        if settings.reject:
+            source.require_microvolts("--reject")
+        self.rate, self.notes = source.rate, [*source.notes, *notes]
+        self.info = source.info | {"montage": "hjorth" if hjorth else "none"}
 
     def __iter__(self) -> Iterator[Trace]:
-        names = list(self.weights)
-        for first in range(0, len(names), self._at_once):
-            group = names[first : first + self._at_once]
-            needed = list(dict.fromkeys(channel for name in group for channel in self.weights[name]))
-            loaded = load_continuous(self._path, self._settings, min_rate=self._min_rate, channels=needed)
-            if self._settings.reject:
-                loaded.require_microvolts("--reject")
-            self.unit = loaded.unit
-            self.info |= loaded.info
-            self.notes += [note for note in loaded.notes if note not in self.notes]
+        names, recording = list(self._signals), self._recording
+        at_once = max(int(_SAMPLES_AT_ONCE / (recording.duration * self.rate + 1)), 1)
+        for first in range(0, len(names), at_once):
+            group = names[first : first + at_once]
+            needed = channels_in(self._signals[name] for name in group)
+            picks = [recording.names.index(channel) for channel in needed]
+            read = [
+                dict(zip(needed, recording.read(run, channels=picks), strict=True))
+                for run in range(len(recording.runs))
+            ]
             for name in group:
-                yield self._derive(name, loaded, needed)
+                yield self._derive(name, read)
 
     def require_signal(self) -> None:
         """After reading, refuse a recording of which nothing was usable."""
         if not self._usable:
-            why = "is flat or exceeds --reject" if self._settings.reject else "is flat"
+            why = "is flat, missing or over --reject" if self._settings.reject else "is flat or missing"
             raise InputError(f"{why} throughout. Check the channel and the unit.", self._path)
 
-    def _derive(self, name: str, loaded: Continuous, order: list[str]) -> Trace:
-        stretches = []
-        for segment in loaded.segments:
-            signal = np.zeros(segment.data.shape[1])
-            for channel, weight in self.weights[name].items():
-                signal += weight * segment.data[order.index(channel)]
-            usable = screen(signal, loaded.rate, reject=self._settings.reject)
-            stretches += [(segment.start + a / loaded.rate, signal[a:b]) for a, b in runs(usable).tolist()]
-        lost = loaded.duration - sum(len(data) for _, data in stretches) / loaded.rate
-        if lost > 0.5 / loaded.rate:
-            why = "flat, or above the limit for artifacts" if self._settings.reject else "flat"
-            self.notes.append(f"{lost:.1f} of {loaded.duration:.1f} s of {name} were left out as {why}.")
+    def _derive(self, name: str, read: list[dict[str, NDArray]]) -> Trace:
+        recording, weights, stretches = self._recording, self._signals[name], []
+        for start, channels in zip(periods.run_starts(recording), read, strict=True):
+            signal = np.sum([weight * channels[channel] for channel, weight in weights.items()], axis=0)
+            usable = screen(signal, self.rate, reject=self._settings.reject)
+            stretches += [(start + a / self.rate, signal[a:b]) for a, b in true_spans(usable)]
+        lost = recording.duration - sum(len(data) for _, data in stretches) / self.rate
+        if lost > 0.5 / self.rate:
+            why = "missing, flat or over the limit" if self._settings.reject else "missing or flat"
+            self.notes.append(f"{lost:.1f} of {recording.duration:.1f} s of {name} were left out as {why}.")
         self._usable |= bool(stretches)
-        return Trace(name, loaded.rate, stretches)
+        units = {channel.unit for channel in recording.channels if channel.name in weights}
+        return Trace(name, self.rate, "uV" if units == {"uV"} else UNKNOWN_UNIT, stretches)
 
 
 def screen(signal: NDArray, rate: float, *, reject: float | None) -> NDArray[np.bool_]:
-    """Which samples lie in half-seconds that are neither flat nor over ``reject`` from peak to peak."""
+    """Which samples are there, in half-seconds that are neither flat nor over ``reject`` from peak to peak."""
     edges = np.linspace(0, len(signal), max(round(len(signal) / rate / _SCREEN_S), 1) + 1).astype(int)
-    top = np.maximum.reduceat(signal, edges[:-1])
-    size = top - np.minimum.reduceat(signal, edges[:-1])
-    return np.repeat((size > 1e-12 * np.abs(top)) & (size <= (reject or np.inf)), np.diff(edges))
+    top = np.fmax.reduceat(signal, edges[:-1])
+    size = top - np.fmin.reduceat(signal, edges[:-1])
+    return np.isfinite(signal) & np.repeat(
+        (size > 1e-12 * np.abs(top)) & (size <= (reject or np.inf)), np.diff(edges)
+    )
 
 
 def check_signals(path: Path, settings: MontageSettings) -> float:
     """Raise `InputError` if the header, the periods or the montage are unusable; else give the rate."""
-    periods.check(path, settings)
-    derivations(path, settings)
-    return open_prepared(path, settings).rate
+    recording = open_header(path, settings)
+    periods.find_periods(recording, settings)
+    if settings.hjorth:
+        hjorth_signals(path, settings)
+    return recording.rate
 
 
 def describe(settings: MontageSettings, infos: Sequence[Mapping[str, Any]], method: str) -> str:

@@ -29,12 +29,12 @@ _Rows = list[dict[str, Any]]
 
 def run(source: Input, settings: SpectrumSettings) -> Outcome:
     """The spectrum of each channel in each period."""
-    check(source.path, settings)
     top = max(settings.max_frequency, settings.fit_band[1], *(high for _, high in _bands(settings).values()))
     reader = TraceReader(source.path, settings, min_rate=2.5 * FACTORS[-1] * top)
+    _require_bands(settings, reader.rate)
     extent = (min(1.0, *(low for low, _ in _bands(settings).values())), min(top, reader.rate / 2))
-    passband = (getattr(settings, "highpass", None) or 0.0, getattr(settings, "lowpass", None) or np.inf)
-    rows, tables, whole, split = [], [], {}, {}
+    rows, tables, whole = [], [], {}
+    split: dict[str, dict[str, Spectrum]] = {}
     for trace in reader:
         found = {}
         for period in reader.periods:
@@ -44,10 +44,10 @@ def run(source: Input, settings: SpectrumSettings) -> Outcome:
                 method=settings.method,
                 window=settings.window_s,
                 time_bandwidth=settings.time_bandwidth,
-                passband=passband,
+                passband=settings.passband,
             )
             rows += _rows(
-                {**period.labels, "channel": trace.name}, spectrum, period.qc, extent, reader.unit, settings
+                {**period.labels, "channel": trace.name}, spectrum, period.qc, extent, trace.unit, settings
             )
             if spectrum:
                 found[period] = spectrum
@@ -66,7 +66,8 @@ def run(source: Input, settings: SpectrumSettings) -> Outcome:
         )
     drawn = split if len(whole) == 1 and split else {"Spectra of the whole recording": whole} | split
     figures = {
-        name: spectrum_figure(each, extent, settings.peak_band, reader.unit) for name, each in drawn.items()
+        name: spectrum_figure(each, extent, settings.peak_band, reader.info["unit"])
+        for name, each in drawn.items()
     }
     table = detail_table(tables, ["channel", *periods.PERIOD_KEYS, *_COLUMNS])
     return Outcome(rows, {"spectra": table}, figures, reader.notes, reader.info)
@@ -74,7 +75,10 @@ def run(source: Input, settings: SpectrumSettings) -> Outcome:
 
 def check(path: Path, settings: SpectrumSettings) -> None:
     """Refuse bands that the recording or the window cannot hold, before any sample is read."""
-    rate = check_signals(path, settings)
+    _require_bands(settings, check_signals(path, settings))
+
+
+def _require_bands(settings: SpectrumSettings, rate: float) -> None:
     require_band(settings.fit_band, np.inf, "fit band")
     for name, band in _bands(settings).items():
         require_band(band, rate, name)
@@ -143,7 +147,8 @@ def _rows(
     }
     for name, band in parse_bands(settings.bands).items():
         values = _band_values(spectrum, band, extent) if spectrum else {}
-        rows += result_rows(_within(labels, band) | {"band": name}, units, values, flag=flag, missing=why)
+        own = qc.join(flag, settings.filter_flag(band))
+        rows += result_rows(_within(labels, band) | {"band": name}, units, values, flag=own, missing=why)
     units = {"aperiodic_exponent": "", "aperiodic_offset": f"log10({squared}/Hz)"}
     values = dict(zip(units, spectrum.aperiodic_fit(settings.fit_band), strict=True)) if spectrum else {}
     rows += result_rows(_within(labels, settings.fit_band), units, values, flag=flag, missing=why)

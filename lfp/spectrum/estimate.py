@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 from scipy.signal import windows
 
-from lfp.rhythms.filtering import Band, as_signal, runs
+from lfp.recordings.clock import true_spans
+from lfp.rhythms.filtering import Band, as_signal
 from neurotally.errors import InputError
 
 Method = Literal["welch", "multitaper"]
@@ -120,7 +121,7 @@ def power_spectrum(
     Wen and Liu (2016), Brain Topography 29, 13-26.
     """
     samples, seconds = as_signal(signal), window or WINDOW_S[method]
-    parts = (samples[a:b] for a, b in runs(np.isfinite(samples)))
+    parts = (samples[a:b] for a, b in true_spans(np.isfinite(samples)))
     spectrum = pooled_spectrum(parts, rate, method=method, window=seconds, time_bandwidth=time_bandwidth)
     if spectrum is None:
         raise InputError(

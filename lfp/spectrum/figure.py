@@ -33,8 +33,9 @@ def spectrum_figure(spectra: dict[str, Spectrum], shown: Band, peak_band: Band, 
     ratio.axhline(0, color="0.6", linewidth=0.6)
     ratio.axvspan(*peak_band, color="0.93", zorder=0)
     ratio.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ratio.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ratio.xaxis.set_minor_formatter(NullFormatter())
+    for axis in (ratio.xaxis, density.yaxis):
+        axis.set_major_formatter(FormatStrFormatter("%g"))
+        axis.set_minor_formatter(NullFormatter())
     if few:
         density.legend(fontsize=8)
     return figure

@@ -5,7 +5,7 @@ from pydantic import Field
 from lfp.inputs import in_unit
 from lfp.rhythms.filtering import Band
 from lfp.rhythms.named_bands import DEFAULT_BANDS, NamedBands
-from lfp.rhythms.traces import RhythmSettings
+from lfp.rhythms.settings import RhythmSettings
 from lfp.spectrum.estimate import WINDOW_S, Method
 
 
