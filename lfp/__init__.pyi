@@ -1,3 +1,13 @@
+from .dwell.times import dwell_times as dwell_times
+from .pac.coupling import phase_amplitude_coupling as phase_amplitude_coupling
+from .phase.beamformer import lcmv_weights as lcmv_weights
+from .phase.estimator import PhaseEstimator as PhaseEstimator
+from .phase.gates import Gates as Gates
+from .plf.clusters import paired_cluster_test as paired_cluster_test
+from .plf.locking import phase_locking as phase_locking
+from .rhythms.montage import hjorth_weights as hjorth_weights
+from .spectrum.estimate import Spectrum as Spectrum
+from .spectrum.estimate import power_spectrum as power_spectrum
 from .stepwise.analysis import stepwise_tables as stepwise_tables
 from .stepwise.regression import StepwiseResult as StepwiseResult
 from .stepwise.regression import stepwise_regression as stepwise_regression

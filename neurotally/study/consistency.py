@@ -1,6 +1,7 @@
 """Checks that need the whole study: spellings, subjects without files, links, and the columns to compare by."""
 
 from collections import defaultdict
+from difflib import get_close_matches
 from pathlib import Path
 
 from neurotally.batch.keys import find_needs
@@ -54,7 +55,7 @@ def _check_spellings(plan: Plan) -> None:
         for task in block.done:
             for name, value in task.labels.items():
                 columns[name].append(value)
-    factors = {fold(name): name for comparison in plan.comparisons for name in comparison.by}
+    factors = {fold(name): name for item in plan.comparisons for name in (*item.by, *item.each)}
     for name, values in columns.items():
         # A slip in a column of remarks harms nothing; in a factor it would split a group in two.
         matters = name in ("subject", "group") or fold(name) in factors
@@ -65,7 +66,8 @@ def _check_spellings(plan: Plan) -> None:
             )
     known = [*columns, *REQUIRED, *OPTIONAL]
     for folded, name in factors.items():
-        if folded not in map(fold, known):
+        # An analysis may add columns of its own, so only a near miss is worth a word.
+        if folded not in map(fold, known) and (near := get_close_matches(name, known, n=1, cutoff=0.75)):
             plan.warnings.append(
-                f"A comparison is by '{name}', which no sheet or pattern supplies. {suggest(name, known)}"
+                f"A comparison is by '{name}', which no sheet supplies. Did you mean '{near[0]}'?"
             )

@@ -20,9 +20,14 @@ _TOKEN = re.compile(
 _MEANT_ESCAPES = re.compile(r'(?:[^\\]|\\[\\"]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*')
 
 
+def mended_text(path: Path) -> str:
+    """The file as strict TOML. In ``"data\\new"`` the backslash is a folder's, never a line break's."""
+    return _TOKEN.sub(_mend, read_text(path))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    """Read a TOML file. In ``"data\\new"`` the backslash is a folder's, never a line break's."""
-    text = _TOKEN.sub(_mend, read_text(path))
+    """Read a TOML file as it was typed."""
+    text = mended_text(path)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -49,7 +49,7 @@ def read_text(path: Path) -> str:
 def _decode(data: bytes, path: Path) -> str:
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:4096]
-    if marked is None and head.count(0) > len(head) // 8:
+    if marked is None and head.count(0) > len(head) // 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         return data.decode(marked or "utf-8")
