@@ -39,16 +39,23 @@ def as_factor(column: pd.Series) -> pd.Series:
     A categorical column keeps its order. Otherwise a level with a control's usual name comes first and the
     rest are in natural order (``d2`` before ``d10``), so that the order of the rows never matters.
     """
+    if is_factor(column) and _is_tidy(column.array):
+        return column
     codes, values = pd.factorize(column)
-    names = [label(value) for value in values]
+    names = [label(value) for value in values.tolist()]
     present = set(names) - {""}
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if is_factor(column):
         levels = [name for name in dict.fromkeys(map(label, column.cat.categories)) if name in present]
     else:
         levels = sorted(present, key=_natural_key)
     position = {name: index for index, name in enumerate(levels)}
     lookup = np.array([*(position.get(name, -1) for name in names), -1])
     return pd.Series(pd.Categorical.from_codes(lookup[codes], levels), index=column.index, name=column.name)
+
+
+def _is_tidy(factor: pd.Categorical) -> bool:
+    used = np.bincount(factor.codes[factor.codes >= 0], minlength=len(factor.categories)).all()
+    return bool(used) and all(level and level == label(level) for level in factor.categories.tolist())
 
 
 def with_first(factor: pd.Series, level: str | None) -> pd.Series:
@@ -73,8 +80,8 @@ def group_codes(table: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:
     """One number from 0 up for each combination of these factors that occurs."""
     codes = np.zeros(len(table), dtype=np.int64)
     for name in columns:
-        factor = table[name].cat
-        codes = pd.factorize(codes * (len(factor.categories) + 1) + factor.codes.to_numpy() + 1, sort=True)[0]
+        factor = table[name].array
+        codes = pd.factorize(codes * (len(factor.categories) + 1) + factor.codes + 1, sort=True)[0]
     return codes
 
 

@@ -10,7 +10,7 @@ def cells(
     animals: int = 4,
     regions: int = 1,
     sections: int = 1,
-    n_cells: tuple[int, int] = (50, 50),
+    n_cells: int | np.ndarray = 50,
     animal_sd: float = 6.0,
     region_sd: float = 4.0,
     section_sd: float = 3.0,
@@ -18,13 +18,14 @@ def cells(
 ) -> pd.DataFrame:
     """The intensity of cells (mean 100, SD 12), of which each section has ``n_cells`` in each region.
 
+    ``n_cells`` may be an array over animals, sections and regions, flattened in that order.
     ``region_sd`` is how much the differences between regions vary among animals.
     """
     subject, section, region = np.indices((2 * animals, sections, regions)).reshape(3, -1)
     level = 100 + effect * (subject >= animals) + rng.normal(0, animal_sd, 2 * animals)[subject]
     level += rng.normal(0, section_sd * (sections > 1), (2 * animals, sections))[subject, section]
     level += rng.normal(0, region_sd * (regions > 1), (2 * animals, regions))[subject, region]
-    of = np.repeat(np.arange(len(subject)), rng.integers(*n_cells, len(subject), endpoint=True))
+    of = np.repeat(np.arange(len(subject)), n_cells)
     columns = {
         "section": section[of] + 1,
         "region": _names("R", regions)[region[of]],

@@ -7,6 +7,7 @@ import pandas as pd
 
 from neurotally.errors import InputError
 from neurotally.stats.choices import DISCRETE
+from neurotally.stats.columns import group_codes
 from neurotally.stats.design.layout import Layout
 from neurotally.stats.design.selection import Selection
 from neurotally.stats.models.families import require_counts
@@ -52,28 +53,29 @@ def animal_values(layout: Layout, family: str) -> pd.DataFrame:
     Counts are summed before their logarithm is taken; adding a half keeps zeros and removes most of its bias.
     """
     frame = layout.frame
-    parts = frame.assign(
-        count=frame.get("count", frame["value"]),
-        area=frame.get("area", 1.0),
-        value=np.log(frame["value"]) if family == "lognormal" else frame["value"],
-    )
-    grouped = parts.groupby(["subject", *layout.repeated], observed=True)
-    summaries = {name: "first" for name in layout.groups} | dict.fromkeys(("value", *layout.slopes), "mean")
-    table = (
-        grouped.agg(summaries | {"count": "sum", "area": "sum"}).assign(_rows=grouped.size()).reset_index()
-    )
-    count, area = table.pop("count"), table.pop("area")
-    if family == "binomial":
-        return table.assign(_y=np.log((count + 0.5) / (area - count + 0.5)))
+    codes = group_codes(frame, ["subject", *layout.repeated])
+    _, first, rows = np.unique(codes, return_index=True, return_counts=True)
+    table = {name: frame[name].array[first] for name in ("subject", *layout.factors)}
+    table |= {name: np.bincount(codes, frame[name]) / rows for name in layout.slopes}
+    values = frame["value"].to_numpy()
     if family in DISCRETE:
-        return table.assign(value=count / area, _y=np.log((count + 0.5) / area))
-    if family == "lognormal":
-        return table.assign(value=np.exp(table["value"]), _y=table["value"])
-    return table.assign(_y=SCALES[family].forward(table["value"].to_numpy()))
+        count = np.bincount(codes, frame.get("count", values))
+        area = np.bincount(codes, frame["area"]) if "area" in frame else rows
+        value, y = (
+            count / area,
+            np.log((count + 0.5) / (area - count + 0.5 if family == "binomial" else area)),
+        )
+    elif family == "lognormal":
+        y = np.bincount(codes, np.log(values)) / rows
+        value = np.exp(y)
+    else:
+        value = np.bincount(codes, values) / rows
+        y = SCALES[family].forward(value)
+    return pd.DataFrame(table | {"value": value, "_y": y, "_rows": rows})
 
 
 def within_cell_sd(animals: pd.DataFrame, layout: Layout) -> float:
     """The standard deviation among animals that were treated alike, on the model's scale."""
-    cells = animals.groupby(layout.factors or np.zeros(len(animals)), observed=True)["_y"]
-    residuals = animals["_y"] - cells.transform("mean")
-    return float(np.sqrt((residuals**2).sum() / max(len(animals) - cells.ngroups, 1))) or np.nan
+    cells, y = group_codes(animals, layout.factors), animals["_y"].to_numpy()
+    means = np.bincount(cells, y) / np.bincount(cells)
+    return float(np.sqrt(((y - means[cells]) ** 2).sum() / max(len(y) - len(means), 1))) or np.nan

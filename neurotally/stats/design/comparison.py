@@ -15,6 +15,7 @@ from neurotally.stats.conditions import Where, as_list
 from neurotally.stats.design.layout import can_cross, read_layout, varying_kinds, without_ragged_end
 from neurotally.stats.design.method import analyse_measure
 from neurotally.stats.design.part import Part
+from neurotally.stats.design.pitfalls import pitfalls
 from neurotally.stats.design.selection import (
     EVENTS,
     EXPOSURE,
@@ -104,9 +105,10 @@ def compare(
             None if control is None else find_control(control, selection.rows[names].apply(as_factor), names)
         )
         layout = read_layout(selection, names, added, reference)
-        return analyse_measure(
+        part = analyse_measure(
             selection, layout, family=family, test=test, control=reference, adjust=adjust, seed=seed
         )
+        return replace(part, warnings=[*selection.warnings, *pitfalls(selection, layout), *part.warnings])
 
     parts, failures = [], []
     for name in dict.fromkeys(measures):

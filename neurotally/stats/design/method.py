@@ -9,16 +9,18 @@ import pandas as pd
 
 from neurotally.errors import InputError
 from neurotally.stats.choices import DISCRETE
+from neurotally.stats.columns import count_groups, group_codes
 from neurotally.stats.design.animal_values import animal_values, pick_family, within_cell_sd
 from neurotally.stats.design.layout import Layout
 from neurotally.stats.design.part import Chosen, Part
 from neurotally.stats.design.per_animal import PerAnimal, corrected
-from neurotally.stats.design.pitfalls import pitfalls
 from neurotally.stats.design.selection import Selection
 from neurotally.stats.models import cautions
 from neurotally.stats.models.marginal import Estimates, anova_table
 from neurotally.stats.models.model import Fit, fit
 from neurotally.stats.scales import SCALES
+
+MOST_CELLS_FOR_LRT = 40  # beyond this, refitting for each term takes too long for a cross-check
 
 
 def row_formula(layout: Layout, family: str) -> str:
@@ -42,7 +44,8 @@ def analyse_measure(
     family = pick_family(selection, layout, family)
     animals = animal_values(layout, family)
     by_default = test in ("auto", "per-animal")
-    model_test = test if not by_default else "lrt" if family in DISCRETE else "satterthwaite"
+    for_counts = "lrt" if count_groups(animals, layout.factors) <= MOST_CELLS_FOR_LRT else "wald"
+    model_test = test if not by_default else for_counts if family in DISCRETE else "satterthwaite"
 
     @cache
     def model() -> Fit:
@@ -59,7 +62,7 @@ def analyse_measure(
         if by_default and not has_slope_within
         else ""
     )
-    warnings = [*selection.warnings, *pitfalls(selection, layout), *_sparse_counts(layout, family)]
+    warnings = _sparse_counts(layout, family)
     sd = within_cell_sd(animals, layout)
     if reason and per_animal:
         terms = per_animal.terms()
@@ -70,7 +73,7 @@ def analyse_measure(
         source = fit(animals, layout.formula("_y", animals)) if reason else model()
         anova = source.anova
         if by_default and not has_slope_within:
-            epsilon = (per_animal or _filled(animals, layout, source)).terms()["epsilon"]
+            epsilon = _sphericity(per_animal, animals, layout, source)
             anova = anova_table(corrected(anova, epsilon), "satterthwaite")
         estimates = replace(source._estimates, anova=anova, scale=SCALES[family], sd=sd)
         method, for_coefficients = (
@@ -129,6 +132,15 @@ def _reason_for_animals(
     return ""
 
 
+def _sphericity(
+    per_animal: PerAnimal | None, animals: pd.DataFrame, layout: Layout, source: Fit
+) -> list[float]:
+    """Each term's epsilon. A mixed model with random intercepts assumes that it is 1."""
+    if all(len(animals[name].array.categories) == 2 for name in layout.repeated):
+        return [1.0] * len(source.anova)
+    return list((per_animal or _filled(animals, layout, source)).terms()["epsilon"])
+
+
 def _filled(animals: pd.DataFrame, layout: Layout, source: Fit) -> PerAnimal:
     """The per-animal table with each gap filled by the model plus the animal's mean residual, to judge sphericity."""
     table = animals.drop_duplicates("subject")[["subject", *layout.between]]
@@ -143,10 +155,10 @@ def _filled(animals: pd.DataFrame, layout: Layout, source: Fit) -> PerAnimal:
 def _sparse_counts(layout: Layout, family: str) -> list[str]:
     if family not in DISCRETE:
         return []
-    counts = layout.frame.get("count", layout.frame["value"])
-    totals = counts.groupby(
-        [layout.frame[name] for name in ("subject", *layout.repeated)], observed=True
-    ).sum()
+    frame = layout.frame
+    totals = np.bincount(
+        group_codes(frame, ["subject", *layout.repeated]), frame.get("count", frame["value"])
+    )
     if np.mean(totals < 3) <= 0.25:
         return []
     return [

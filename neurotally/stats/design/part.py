@@ -14,6 +14,7 @@ from neurotally.stats.design.selection import Selection
 from neurotally.stats.models import marginal
 from neurotally.stats.models.inference import Inference
 from neurotally.stats.models.model import Fit
+from neurotally.stats.output.wording import plain
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Part:
         if self.chosen is None:
             return self.name if self.selection else self.fit_model().formula
         layout = self.chosen.layout
-        return f"{self.name} by {' × '.join(name for name in layout.by if name not in layout.added)}"
+        return plain(f"{self.name} by {' × '.join(name for name in layout.by if name not in layout.added)}")
 
     @property
     def anova(self) -> pd.DataFrame:

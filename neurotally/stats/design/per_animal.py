@@ -4,6 +4,8 @@ Each term, mean and contrast is judged against how that very quantity varies amo
 design F equals the mixed model's, except that no variance is held at zero, so the level stays exact.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -22,7 +24,7 @@ class PerAnimal:
         self.design = DesignMatrix(formula.fixed, animals[formula.tree.columns()])
         x, self._y = self.design.matrix(animals), animals["_y"].to_numpy()
         self.design.require_estimable(x)
-        count = animals["subject"].nunique()
+        count = len(animals["subject"].array.categories)
         weights = np.linalg.solve(x.T @ x, x.T)
         beta = weights @ self._y
         self._weights = weights.reshape(len(beta), count, -1)
@@ -83,10 +85,10 @@ def _dimensions(residuals: np.ndarray) -> float:
     return float(np.trace(scatter) ** 2 / (scatter**2).sum())
 
 
-def corrected(tests: pd.DataFrame, epsilon: pd.Series) -> list[dict]:
+def corrected(tests: pd.DataFrame, epsilon: Iterable[float]) -> list[dict]:
     """F tests with both degrees of freedom multiplied by ``epsilon``."""
-    columns = tests[["term", "statistic", "num_df", "den_df"]].itertuples(index=False)
+    columns = zip(*(tests[name] for name in ("term", "statistic", "num_df", "den_df")), epsilon, strict=True)
     return [
         {"term": term, **f_row(statistic, num_df * factor, den_df * factor), "epsilon": factor}
-        for (term, statistic, num_df, den_df), factor in zip(columns, epsilon, strict=True)
+        for term, statistic, num_df, den_df, factor in columns
     ]

@@ -4,6 +4,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ class Selection:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def rows(self) -> pd.DataFrame:
         """Those that are used."""
         return self.table[self.table[LEFT_OUT] == ""]

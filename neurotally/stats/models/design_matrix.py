@@ -33,7 +33,7 @@ class DesignMatrix:
     def factor(self, variable: Node) -> str | None:
         """The variable's column, if it is a factor."""
         name = factor_column(variable)
-        return name if name is not None and is_factor(self.frame[name]) else None
+        return name if name in self._levels else None
 
     def factors_of(self, term: Term) -> list[str]:
         return [name for variable in term if (name := self.factor(variable))]
@@ -43,7 +43,14 @@ class DesignMatrix:
         return list(dict.fromkeys(name for term in self.terms.terms for name in self.factors_of(term)))
 
     def levels(self, factor: str) -> list[str]:
-        return list(self.frame[factor].cat.categories)
+        return self._levels[factor]
+
+    @cached_property
+    def _levels(self) -> dict[str, list[str]]:
+        used = {name for term in self.terms.terms for variable in term for name in variable.columns()}
+        return {
+            name: self.frame[name].array.categories.tolist() for name in used if is_factor(self.frame[name])
+        }
 
     @cached_property
     def _contrasted(self) -> list[list[bool]]:
@@ -123,7 +130,7 @@ class DesignMatrix:
         coding = np.eye(count)[contrasted:] - (contrasted and centred) / count
         if factor not in rows:
             return np.repeat(coding.mean(axis=1, keepdims=True), len(rows), axis=1)
-        return coding[:, rows[factor].cat.codes.to_numpy()]
+        return coding[:, rows[factor].array.codes]
 
     def to_treatment(self) -> np.ndarray:
         """The matrix that turns centred coefficients into R's default, treatment-coded ones."""

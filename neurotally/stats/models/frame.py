@@ -47,15 +47,16 @@ def model_frame(table: pd.DataFrame, formula: Formula) -> pd.DataFrame:
     predictors = {name for node in variables for name in node.columns()}
     columns = {}
     for name in formula.tree.columns():
-        column = table[name].reset_index(drop=True)
+        column = table[name]
         if not isinstance(column, pd.Series):
             raise InputError(f"Two columns are called '{name}'. Rename or remove one.")
         numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
         if name in quantities or (numeric and name in predictors - wrapped):
-            columns[name] = as_numbers(column)
+            columns[name] = as_numbers(column).to_numpy()
         else:
-            columns[name] = as_factor(column)
-    frame = pd.DataFrame(columns).dropna()
+            columns[name] = as_factor(column).array
+    complete = ~np.any([pd.isna(column) for column in columns.values()], axis=0)
+    frame = pd.DataFrame({name: column[complete] for name, column in columns.items()})
     if frame.empty:
         raise InputError(f"No row has a value in all of: {', '.join(columns)}.")
     if len(frame) < len(table):

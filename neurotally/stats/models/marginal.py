@@ -65,7 +65,11 @@ class Estimates:
 
 def anova_table(rows: list[dict], test: str) -> pd.DataFrame:
     """Tests of terms, with the usual columns even if there is no term."""
-    return (pd.DataFrame(rows) if rows else pd.DataFrame(columns=ANOVA)).assign(test=test)
+    return (
+        pd.DataFrame([row | {"test": test} for row in rows])
+        if rows
+        else pd.DataFrame(columns=[*ANOVA, "test"])
+    )
 
 
 def coefficients(design: DesignMatrix, inference: Inference) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def fit(
     ----------
     Bates et al. (2015), J Stat Softw 67(1). Kuznetsova et al. (2017), J Stat Softw 82(13).
     """
-    table = table.rename(columns=str)
+    table = table if all(isinstance(name, str) for name in table) else table.rename(columns=str)
     parsed = parse_formula(formula, list(table.columns))
     family, test = choose(family, Family, "family"), choose(test, Test, "test")
     if family == "auto":
@@ -86,7 +86,10 @@ def fit(
         solution = solve_linear(parsed, design, x, random, family=family, test=test, reml=reml)
     result = Fit(parsed, design, random, solution, family=family, reml=reml, control=control, adjust=adjust)
     result._notes = notes
-    result._other_columns = [name for name in table if name not in frame and table[name].duplicated().any()]
+    if not parsed.random:
+        result._other_columns = [
+            name for name in table if name not in frame and table[name].duplicated().any()
+        ]
     return result
 
 

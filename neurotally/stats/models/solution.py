@@ -80,10 +80,11 @@ def solve_linear(
     y = SCALES[family].forward(y) - offset
     fit = fit_linear(x, y, random, reml=reml)
     method = Satterthwaite(fit) if test == "satterthwaite" else KenwardRoger(fit)
-    rows = [
-        {"term": term_name(term), **method.test(np.eye(x.shape[1])[span])}
-        for term, span in design.spans.items()
-    ]
+    basis = np.eye(x.shape[1])
+    if len(design.spans) == 1:  # the same hypothesis, in the sequential basis that lmerTest then takes
+        basis = np.linalg.cholesky(x.T @ x).T
+        basis /= np.diag(basis)[:, None]
+    rows = [{"term": term_name(term), **method.test(basis[span])} for term, span in design.spans.items()]
     return Solution(
         inference=method.inference,
         coefficient_inference=method.inference,

@@ -103,8 +103,8 @@ def _figure(pairs: list[Pair], legend: str) -> Figure:
                 own["x_value"], own["y_value"], color=colour, marker="osD^v"[code % 5]
             )
             _line(axis, own, color=colour)
-        axis.set_xlabel(with_unit(pair.x.name, pair.x.unit).replace(" (", "\n(", 1))
-        axis.set_ylabel(with_unit(pair.y.name, pair.y.unit).replace(" (", "\n(", 1))
+        for label, side in ((axis.set_xlabel, pair.x), (axis.set_ylabel, pair.y)):
+            label("\n".join([with_unit(side.measure, side.unit), *side.qualifiers]))
     if len(marks) > 1:
         figure.legend(marks.values(), marks.keys(), title=legend, loc="outside right upper")
     return figure

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neurotally.errors import listing
-from neurotally.stats.output.wording import ALPHA, number, p_value
+from neurotally.stats.output.wording import ALPHA, number, p_value, plain
 from neurotally.stats.scales import ANGULAR
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def _terms(part: Part) -> list[dict]:
 
 
 def _words(term: str) -> str:
-    return term.replace(":", " × ")
+    return plain(term.replace(":", " × "))
 
 
 def _sentence(part: Part, row: dict) -> str:
@@ -68,7 +68,7 @@ def _sentence(part: Part, row: dict) -> str:
         claim = f"{'an' if clear else 'no clear'} effect of {names[0]}"
         detail = _main_effect(part, factors[0], clear) if factors else _slope(part, row["term"])
     animals = f"; {part.chosen.layout.n_animals} animals" if part.chosen else ""
-    return f"{part.name}: {claim} ({_test(row)}{animals}).{' ' * bool(detail)}{detail}"
+    return plain(f"{part.name}: {claim} ({_test(row)}{animals}). {detail}".rstrip())
 
 
 def _test(row: dict) -> str:

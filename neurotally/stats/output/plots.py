@@ -15,7 +15,7 @@ from neurotally.figures import COLORS, new_figure
 from neurotally.stats.columns import describe_cell, is_factor, is_numeric
 from neurotally.stats.models.frame import evaluate
 from neurotally.stats.models.marginal import cell_means
-from neurotally.stats.output.wording import ALPHA, with_unit
+from neurotally.stats.output.wording import ALPHA, plain, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +103,10 @@ def _means_figure(part: Part, points: _Points, factors: list[str]) -> dict[str, 
     axes = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
     faint = _thinned(points.rows) if len(points.rows) > len(points.animals) else points.rows.iloc[:0]
     for axis, panel in zip(axes, panels, strict=False):
-        tables = [table[(table[facets] == panel).all(axis=1)] for table in (faint, points.animals, means)]
+        tables = [
+            table[(table[facets].to_numpy() == np.array(panel, dtype=object)).all(axis=1)]
+            for table in (faint, points.animals, means)
+        ]
         (_time_course if points.time else _superplot)(axis, *tables, across, hue)
         axis.set(title=describe_cell(facets, panel), xlabel="time (s)" if across == "t_start_s" else across)
     for axis in axes[len(panels) :]:
@@ -120,7 +123,7 @@ def _means_figure(part: Part, points: _Points, factors: list[str]) -> dict[str, 
         marks = f"Faint dots are single rows{sample}; " * bool(len(faint))
         marks += f"{'b' if marks else 'B'}old dots are one {points.unit_name} each; black bars are the model's means "
         marks += "and 95% intervals."
-    return {f"{part.name} by {' and '.join(factors)}. {marks}": figure}
+    return {plain(f"{part.name} by {' and '.join(factors)}. {marks}"): figure}
 
 
 def _thinned(rows: pd.DataFrame) -> pd.DataFrame:

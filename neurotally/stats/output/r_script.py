@@ -23,9 +23,28 @@ from neurotally.tables.write import write_csv
 NAME = "refit.R"
 DATA = "model_data"
 
-_RESERVED = (
-    "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA T F y kept_ contrast".split()
-)
+_RESERVED = [
+    "if",
+    "else",
+    "repeat",
+    "while",
+    "function",
+    "for",
+    "in",
+    "next",
+    "break",
+    "TRUE",
+    "FALSE",
+    "NULL",
+    "Inf",
+    "NaN",
+    "NA",
+    "T",
+    "F",
+    "y",
+    "kept_",
+    "contrast",
+]
 _RESPONSES = {"lognormal": "log({})", "percent": "asin(sqrt(({}) / 100))"}
 _TIGHT = 'optimizer = "bobyqa", optCtrl = list(rhoend = 1e-10)'
 

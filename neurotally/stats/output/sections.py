@@ -112,24 +112,15 @@ def _effect_tables(part: Part) -> dict[str, pd.DataFrame]:
         )
     elif scale.name != "identity":
         effect = ["difference"]
-    columns = [
-        "factor",
-        "first",
-        "second",
-        "within",
-        *effect,
-        "cohen_d",
-        "statistic",
-        "df",
-        "p",
-        "p_fdr",
-        "adjustment",
-    ]
+    columns = ["factor", "first", "second", "within", *effect, "cohen_d", "statistic", "df", "p", "p_fdr"]
     contrasts = contrasts.assign(df=contrasts["df"].where(contrasts["df"] != np.inf))
-    kind = "Geometric marginal means" if scale.name == "log" else "Marginal means"
+    used = [name.title() for name in contrasts["adjustment"].unique() if name != "none"]
+    adjusted = f", adjusted for each factor's pairs ({joined(used)})" if used else ""
+    across = "; p_fdr also allows for the several places tested" * int(contrasts["p_fdr"].notna().any())
+    kind = "Geometric marginal means" if scale.name == "log" and part.chosen else "Marginal means"
     return {
         f"{with_unit(kind, part.unit)}, with 95% intervals": shown,
-        f"{what}; p and 95% intervals are adjusted within each factor": contrasts[columns],
+        f"{what} with 95% intervals{adjusted}{across}": contrasts[columns],
     }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -51,6 +52,11 @@ def joined(names: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def plain(text: str) -> str:
+    """For sentences: the column of a bin's start is simply time."""
+    return re.sub(r"\bt_start_s = (-?\d+(?:\.\d+)?)", r"\1 s", text).replace("t_start_s", "time")
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
@@ -59,8 +65,12 @@ def model_name(fit: Fit) -> str:
     return _MODELS[fit.family].format("mixed " * bool(fit._random.groupings))
 
 
-def explanation(part: Part) -> Iterator[str]:
+def explanation(part: Part) -> list[str]:
     """The design, and the model and test that follow from it."""
+    return [plain(sentence) if part.chosen else sentence for sentence in _explain(part)]
+
+
+def _explain(part: Part) -> Iterator[str]:
     yield from part.selection.notes if part.selection else ()
     chosen = part.chosen
     if chosen is None:
@@ -77,6 +87,8 @@ def explanation(part: Part) -> Iterator[str]:
         terms = [" × ".join(grouping.term.groups) for grouping in part.fit_model()._random.groupings]
         needs = f"random effects for {joined(dict.fromkeys(terms))}" if terms else "no random effect"
         yield f"Here {varies}, so the {model_name(part.fit_model())} has {needs}."
+    elif not layout.replicated and not layout.within and part.family == "gaussian":
+        yield f"Here {varies} and each animal has one value, so an ordinary ANOVA is enough."
     else:
         yield f"Here {varies}. The tests use {_animal_value(part, chosen)}, because {chosen.reason}."
     for name in layout.added:
@@ -124,6 +136,7 @@ def methods(part: Part, subject: str) -> str:
             f"For {subject}, {_animal_value(part, chosen)} was analysed by {model} of "
             f"{' × '.join(layout.by)}, with Type III {tests}, because {chosen.reason}."
         )
+        text = plain(text)
     sentences = [text]
     if chosen:
         sentences.append("The animal was the experimental unit.")
