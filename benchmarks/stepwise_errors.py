@@ -4,8 +4,6 @@ python benchmarks/stepwise_errors.py [SITES [SCENARIO...]]
 """
 
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.stats import zscore
 
-from lfp.inputs import load_trials
+from lfp.inputs import Aligned, Trials
+from lfp.recordings.model import Channel
 from lfp.stepwise.settings import StepwiseSettings
 from lfp.stepwise.simulate import Rhythm, simulate_trials
 from lfp.stepwise.site import ALPHA, analyze_site
@@ -21,7 +20,8 @@ from lfp.stepwise.tables import cluster_table
 
 TRIALS = 160
 ORDER = np.arange(TRIALS)
-PERMUTATIONS = 399
+PERMUTATIONS = 200
+RATE, WINDOW = 250, (-0.3, 0.9)
 
 
 def blocks(length, rng, levels=2):
@@ -106,17 +106,27 @@ def untidy(rng):
 SCENARIOS = [no_effect, correlated, slow_predictors, blocked_effect, untidy]
 
 
-def one_site(scenario, seed, path):
+def as_trials(signals, table):
+    """What reading a file would give, without the time that it takes."""
+    times, recorded = (
+        WINDOW[0] + np.arange(signals.shape[1]) / RATE,
+        np.tile([0, signals.shape[1]], (TRIALS, 1)),
+    )
+    aligned = Aligned("event", signals[:, None], times, slice(None), recorded, np.zeros(TRIALS))
+    about = {"rate": RATE, "unit": "uV", "sensors": [Channel("1")], "path": None, "notes": [], "info": {}}
+    return Trials(**about, aligned=[aligned], table=pd.DataFrame(table), dropped=pd.DataFrame({"reason": []}))
+
+
+def one_site(scenario, seed):
     """Whether a useless predictor passes the paper's rule, passes the test, and the real effect is found."""
     rng = np.random.default_rng([seed, SCENARIOS.index(scenario), 1])
     table, rhythms, gain = scenario(rng)
-    np.save(path, simulate_trials(TRIALS, rng, rhythms=rhythms, gain=gain, window=(-0.5, 1)))
-    settings = StepwiseSettings(
-        rate=250, tmin=-0.5, frequencies=(4, 97), permutations=PERMUTATIONS, seed=seed
-    )
-    clusters = cluster_table(analyze_site(load_trials(path, settings, table=pd.DataFrame(table)), settings))
+    signals = simulate_trials(TRIALS, rng, rhythms=rhythms, gain=gain, rate=RATE, window=WINDOW)
+    settings = StepwiseSettings(frequencies=(8, 90), permutations=PERMUTATIONS, seed=seed)
+    clusters = cluster_table(analyze_site(as_trials(signals, table), settings))
     useless, significant = clusters["predictor"] != "real", clusters["p_permutation"] < ALPHA
-    on_target = clusters.eval("f_low_hz < 45 < f_high_hz and t_start_s < 0.4 < t_end_s")
+    on_target = (clusters["f_low_hz"] < 45) & (clusters["f_high_hz"] > 45)
+    on_target &= (clusters["t_start_s"] < 0.4) & (clusters["t_end_s"] > 0.4)
     found = (~useless & significant & on_target).any() if "real" in table else np.nan
     return useless.any(), (useless & significant).any(), found
 
@@ -124,12 +134,9 @@ def one_site(scenario, seed, path):
 def main(sites=500, *names):
     print(f"{sites} sites of {TRIALS} trials, {PERMUTATIONS} permutations. Percent of sites with:")
     print(f"{'':16}{'useless, by rule':>18}{'useless, p < 0.05':>19}{'real found':>12}")
-    with tempfile.TemporaryDirectory() as folder:
-        for scenario in SCENARIOS:
-            if not names or scenario.__name__ in names:
-                each = [one_site(scenario, seed, Path(folder, "site.npy")) for seed in range(int(sites))]
-                rule, false, found = 100 * np.mean(each, axis=0)
-                print(f"{scenario.__name__:16}{rule:18.1f}{false:19.1f}{found:12.1f}", flush=True)
+    for scenario in [globals()[name] for name in names] or SCENARIOS:
+        rule, false, found = 100 * np.mean([one_site(scenario, seed) for seed in range(int(sites))], axis=0)
+        print(f"{scenario.__name__:16}{rule:18.1f}{false:19.1f}{found:12.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -69,15 +69,18 @@ def _clusters_section(clusters: pd.DataFrame, n_sites: int) -> Section:
     for name, own in significant.groupby("predictor", sort=False):
         top = own.iloc[0]
         where = f" at {len(own.groupby(['source', 'channel']))} of {n_sites} sites" if n_sites > 1 else ""
+        event = f" from {top['event']}" if top["event"] != "event" else ""
         section.findings.append(
-            f"{name} modulates LFP power{where}; its largest cluster spans {top['f_low_hz']:.0f} to "
-            f"{top['f_high_hz']:.0f} Hz and {top['t_start_s']:g} to {top['t_end_s']:g} s "
+            f"{name} has a significant cluster of LFP power{where}; the largest spans {top['f_low_hz']:.0f} to "
+            f"{top['f_high_hz']:.0f} Hz and {top['t_start_s']:g} to {top['t_end_s']:g} s{event} "
             f"(permutation p = {top['p_permutation']:.2g})."
         )
     if significant.empty:
         section.findings.append(f"No predictor has a cluster of LFP power with permutation p < {ALPHA}.")
     else:
-        columns = "source channel predictor sign n_bins t_start_s t_end_s f_low_hz f_high_hz p_permutation"
+        columns = (
+            "source channel predictor sign n_bins event t_start_s t_end_s f_low_hz f_high_hz p_permutation"
+        )
         section.tables["The largest significant clusters"] = significant[columns.split()].head(_MOST_ROWS)
     section.paragraphs.append(
         f"{len(significant)} of the {len(clusters)} clusters that meet the paper's rule have permutation p < {ALPHA}. "

@@ -19,7 +19,7 @@ def count_figure(by_band: pd.DataFrame, over_time: pd.DataFrame, predictors: Seq
     rows = figure.subplots(len(predictors), 1 + len(events), squeeze=False, sharex="col")
     for (left, *others), predictor in zip(rows, predictors, strict=True):
         own = by_band[by_band["predictor"] == predictor]
-        bands = own["band"].str.replace("_", "\n")
+        bands = own["band"].str.replace("_gamma", " γ")
         bars = left.bar(bands, own["n_bins"], color="0.7")
         left.bar_label(bars, np.where(own["p"] < 0.05, "*", ""))
         left.plot(bands, own["expected_share"] * own["n_bins"].sum(), "k_", markersize=22, label="expected")

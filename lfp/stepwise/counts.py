@@ -57,8 +57,8 @@ def counts_over_time(bins: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
         starts = starts[: max(np.sum(starts + WINDOW <= end + 1e-9), 1)]
         available = _window_counts(analysed, starts)
         chance = available["gamma"] / np.maximum(available["gamma"] + available["theta-delta"], 1)
-        for predictor, own in bins[bins["event"] == event].groupby("predictor", sort=False):
-            gamma, slow = _window_counts(own, starts).values()
+        for predictor, own in bins.groupby("predictor", sort=False):
+            gamma, slow = _window_counts(own[own["event"] == event], starts).values()
             above = gamma >= chance * (gamma + slow)
             p = stats.binom.sf(
                 np.where(above, gamma, slow) - 1, gamma + slow, np.where(above, chance, 1 - chance)

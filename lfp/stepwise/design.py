@@ -50,7 +50,9 @@ def is_missing(predictors: pd.DataFrame) -> NDArray[np.bool_]:
     missing = np.array(predictors.isna(), dtype=bool)
     for position, dtype in enumerate(predictors.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            missing[:, position] |= [not str(value).strip() for value in predictors.iloc[:, position]]
+            missing[:, position] |= np.array(
+                [not str(cell).strip() for cell in predictors.iloc[:, position].tolist()], bool
+            )
     return missing
 
 

@@ -130,7 +130,7 @@ def _draw(axes: Axes, power: Spectrogram, values: NDArray, limit: float) -> Scal
     x, y = _limits(power)
     image = axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
     axes.stairs(y[power.edge.sum(axis=0)], x, baseline=None, color="0.3", linewidth=0.7, linestyle=":")
-    for place in np.flatnonzero(power.times["t_start_s"] == 0):
+    for place in np.flatnonzero(power.times["t_start_s"] == 0).tolist():
         axes.axvline(place, color="0.3", linewidth=0.6, linestyle="--")
     for place in power.breaks:
         axes.axvline(place, color="black", linewidth=1.2)

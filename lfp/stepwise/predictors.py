@@ -29,7 +29,9 @@ def choose_predictors(table: pd.DataFrame, settings: StepwiseSettings) -> tuple[
     for name in [names[fold(name)] for name in settings.predictors] or table.columns:
         values = table[name]
         if not pd.api.types.is_numeric_dtype(values):
-            values = values.mask(values.astype(str).str.strip().str.casefold().isin(_NO_VALUE))
+            values = values.mask(
+                np.array([str(value).strip().casefold() in _NO_VALUE for value in values.tolist()])
+            )
         if not settings.predictors and (why := _why_not(name, values)):
             notes.append(f"The column '{name}' {why}, so it is not a predictor.")
         elif name in categorical:
@@ -92,7 +94,7 @@ def _why_not(name: str, values: pd.Series) -> str:
 
 
 def _mostly_numbers(values: pd.Series) -> bool:
-    return bool(values.dropna().astype(str).map(is_number).mean() > 0.5)
+    return sum(n for value, n in values.value_counts().items() if is_number(str(value))) > values.count() / 2
 
 
 def _doubts(name: str, values: pd.Series) -> list[str]:

@@ -103,7 +103,7 @@ def stepwise_regression(
     summary, steps = np.full((count, len(_MODEL)), np.nan), [np.empty((0, len(_STEP)))]
     for trials, bins in _batches(values, max(_CHUNK // len(names) ** 2, 1)):
         part = Design(design.matrix[trials], terms, design.columns, design.term_of)
-        require_trials(part, spare=1, missing=len(complete) - len(part.matrix))
+        require_trials(part, spare=1, missing=complete.size - len(part.matrix))
         fit = _Fit(part, values[trials][:, bins])
         taken = fit.select([terms.index(name) for name in start], p_enter, p_remove)
         taken[:, 0] = np.arange(count)[bins][taken[:, 0].astype(int)]

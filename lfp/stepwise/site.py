@@ -14,6 +14,7 @@ from lfp.stepwise.power import Spectrogram, spectrogram
 from lfp.stepwise.predictors import choose_predictors, collinearity_notes, missing_reasons
 from lfp.stepwise.regression import StepwiseResult, stepwise_regression
 from lfp.stepwise.settings import StepwiseSettings
+from neurotally.errors import listing
 
 ALPHA = 0.05
 
@@ -98,6 +99,12 @@ def analyze_site(trials: Trials, settings: StepwiseSettings) -> Site:
         drift=settings.drift,
         seed=settings.seed,
     )
+    untested = (np.array(test.schemes) == "none") & clusters.any(axis=(1, 2))
+    if untested.any():
+        notes.append(
+            "These predictors cannot be told from stronger ones or from steady drift, so their clusters have "
+            f"p_permutation = 1: {listing(np.array(design.terms)[untested])}."
+        )
     table = correlations(design)
     return Site(
         channel=trials.channels[0],
@@ -119,7 +126,8 @@ def analyze_site(trials: Trials, settings: StepwiseSettings) -> Site:
 def _is_continuous(trials: Trials) -> bool:
     """Whether the events' times give the order of recording, and are not each on its trial's own clock."""
     aligned = trials.aligned[0]
-    return len(aligned.onsets) > 1 and np.median(np.diff(np.sort(aligned.onsets))) > np.ptp(aligned.times) / 4
+    gaps = np.diff(np.sort(aligned.onsets))
+    return bool(gaps.size and np.median(gaps) > np.ptp(aligned.times) / 4)
 
 
 def _term_t(fit: StepwiseResult, design: Design) -> NDArray[np.float64]:

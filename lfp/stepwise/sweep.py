@@ -71,7 +71,7 @@ class Models:
         # That holds for a term of one column in a model of full rank. The others are tried on a copy.
         waiting = included[:, self.term_of] & ~swept
         awkward = (np.bincount(self.term_of) > 1) | (included & waiting.any(axis=1, keepdims=True))
-        for term in np.flatnonzero(awkward.any(axis=0)):
+        for term in np.flatnonzero(awkward.any(axis=0)).tolist():
             some = np.flatnonzero(awkward[:, term])
             columns = np.flatnonzero((self.term_of == term) | waiting[some].any(axis=0))
             change[some, term], df[some, term] = self._try(rows[some], term, columns)

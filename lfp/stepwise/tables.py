@@ -7,8 +7,8 @@ from lfp.stepwise.power import decibels
 from lfp.stepwise.predictors import level_name
 from lfp.stepwise.regression import INTERCEPT
 from lfp.stepwise.site import Site
-from neurotally import qc
 from neurotally.naming import fold
+from neurotally.results import schema
 
 _LIMITS = {"t_start_s": "min", "t_end_s": "max", "f_low_hz": "min", "f_high_hz": "max"}
 _CLUSTER_COLUMNS = {
@@ -25,10 +25,6 @@ _CLUSTER_COLUMNS = {
     "peak_t": float,
     "shuffled": str,
 }
-_RESULT_COLUMNS = (
-    "subject analysis source level measure value unit qc session section hemisphere region channel cell subtype "
-    "epoch trial predictor band origin t_start_s t_end_s f_low_hz f_high_hz"
-)
 
 
 def detail_tables(site: Site) -> dict[str, pd.DataFrame]:
@@ -126,7 +122,7 @@ def band_power_rows(site: Site, unit: str) -> pd.DataFrame:
     side = np.where(times["t_start_s"] < 0, "before", "after")
     epochs = side + (" " + times["event"]) if power.breaks else side
     own = site.predictors.astype(object).map(level_name, na_action="ignore").fillna("")
-    taken = {fold(name) for name in _RESULT_COLUMNS.split()}
+    taken = {fold(name) for name in (*schema.REQUIRED, *schema.OPTIONAL, *schema.RESERVED)}
     own = own.rename(columns=lambda name: f"trial_{name}" if fold(name) in taken else name)
     own.insert(0, "trial", site.predictors.index.astype(str))
     parts = []
@@ -141,7 +137,7 @@ def band_power_rows(site: Site, unit: str) -> pd.DataFrame:
                     epoch=epoch,
                     band=band,
                     value=decibels(total[:, None])[:, 0],
-                    qc=qc.join("wavelets reach past the trial's ends" if at_edge else ""),
+                    qc="wavelets reach past the trial's ends" if at_edge else "",
                     **limits,
                 )
             )

@@ -54,7 +54,7 @@ def test_the_command_finds_the_planted_effect_and_maps_it(cli, tmp_path):
         counted == pd.read_csv(out / "counts_by_band.csv")["n_bins"].sum() == found["n_bins_confirmed"].sum()
     )
     assert (out / "rank_sum.csv").exists()
-    assert "tone_db modulates LFP power at 2 of 2 sites" in (out / "report.html").read_text(encoding="utf-8")
+    assert "cluster of LFP power at 2 of 2 sites" in (out / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_sample_s_groups_differ_in_theta(tmp_path):
