@@ -9,3 +9,4 @@ from .results.wide import wide_results as wide_results
 from .scripting import run_analysis as run_analysis
 from .scripting import run_study as run_study
 from .settings import Settings as Settings
+from .tables.read import read_table as read_table

@@ -30,4 +30,10 @@ def _describe_scene(scene: Scene) -> dict[str, Any]:
     }
 
 
-INSPECTOR = Inspector(accepts=has_image_suffix, describe=describe)
+def _usual_analysis(path: Path) -> str:
+    """Stacks of several channels are usually for somata; anything else is counted."""
+    sizes = describe(path)["sizes"]
+    return "soma" if sizes.get("Z", 1) > 1 and sizes.get("C", 1) > 1 else "cfos"
+
+
+INSPECTOR = Inspector(accepts=has_image_suffix, describe=describe, usual_analysis=_usual_analysis)

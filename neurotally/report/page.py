@@ -61,7 +61,6 @@ def write_report(
     stream = environment.get_template("page.html").stream(
         title=title,
         sections=sections,
-        findings=[(number, text) for number, top in enumerate(sections, 1) for text in top.findings],
         problems=problems,
         warnings=warnings,
         reviews=reviews,

@@ -8,7 +8,7 @@ from neurotally import qc
 from neurotally.results.schema import SCHEMA_VERSION, conform
 from neurotally.tables.write import write_xlsx
 
-MAX_SHEET_ROWS = 50_000  # writing xlsx is slow, and nobody reads more in a spreadsheet
+MAX_SHEET_CELLS = 500_000  # writing xlsx is slow, and nobody reads more in a spreadsheet
 
 
 def wide_results(results: pd.DataFrame) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def write_workbook(results: pd.DataFrame, path: Path) -> None:
     about = [f"Neurotally results, schema version {SCHEMA_VERSION}: one sheet for each analysis and level."]
     for (analysis, level), rows in results.groupby(["analysis", "level"], sort=False):
         wide = wide_results(rows.drop(columns=["analysis", "level"]))
-        if len(wide) > MAX_SHEET_ROWS:
+        if wide.size > MAX_SHEET_CELLS:
             about.append(f"{analysis} at level {level} has {len(wide):,} rows, and is in results.csv only.")
         else:
             sheets[f"{analysis} {level}"] = wide

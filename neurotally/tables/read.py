@@ -17,7 +17,7 @@ _HEADER_SEARCH = 100
 
 
 def read_table(
-    path: Path,
+    path: Path | str,
     *,
     required: Sequence[str] = (),
     optional: Iterable[str] = (),
@@ -49,7 +49,7 @@ def read_table(
     DataFrame
         Trimmed text ("" where empty) and floats. The index is the line number in the file, for messages.
     """
-    numeric, text, aliases = list(numeric), list(text), aliases or {}
+    path, numeric, text, aliases = Path(path), list(numeric), list(text), aliases or {}
     known = {fold(name): name for name in (*text, *aliases, *optional, *numeric, *required)}
     others = {fold(alias): name for name, spellings in aliases.items() for alias in spellings}
     rows = read_rows(path, sheet=sheet)

@@ -14,9 +14,6 @@ import pandas as pd
 
 from neurotally.atomic import atomic_path
 
-XLSX_ROWS = 1_048_575
-XLSX_COLUMNS = 16_384
-
 # A spreadsheet runs a cell that begins like this. Apostrophes in front count, so that escaping can be undone.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)?")
