@@ -1,5 +1,6 @@
 """The causal phase estimator, as an object that is fed samples."""
 
+import math
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -96,17 +97,19 @@ class PhaseEstimator:
         weights: ArrayLike = (1.0,),
         gates: Gates | None = None,
     ) -> None:
-        self._rate, self._target, self._gates = rate, target, gates or Gates()
+        self._rate, self._gates = rate, gates or Gates()
         self._factor = max(round(rate / _STEP_RATE), 1)
         self.step_rate = rate / self._factor
         self.delay = (self._factor - 1) / 2 / rate
         self._predictor = Predictor(self.step_rate, band, lead=self.delay)
-        # Half of a step's advance at the top of the band: no cycle can slip through between two steps.
-        self._tolerance = 180 * band[1] / self.step_rate
+        # The target is one step's advance wide at the top of the band: no cycle slips through between two steps.
+        self._span = 360 * band[1] / self.step_rate
+        self._earliest = target - self._span / 2
         self._weights = np.asarray(weights, dtype=float)
         self._used = np.flatnonzero(self._weights)
         if self._weights.ndim != 1 or not len(self._used) or not np.isfinite(self._weights).all():
             raise InputError("weights must be one finite number for each channel, and not all 0.")
+        self._shares = self._weights[self._used] / self._factor
         self._pairs = np.array(self._gates.blink_pairs, dtype=int).reshape(-1, 2).T
         self._amplitude = Limit(self._gates.min_amplitude)
         self._instability = Limit(self._gates.max_instability)
@@ -117,7 +120,7 @@ class PhaseEstimator:
     def restart(self, time: float) -> None:
         """Go on after a gap: the next sample is at ``time`` s. The limits learnt so far are kept."""
         self._start, self._steps = time, 0
-        self._pending = np.empty((len(self._weights), 0))
+        self._pending = np.empty((0, len(self._weights)))
         self._window = np.full(self._predictor.length - 1, np.nan)
         self._ranges = RecentRange(len(self._used), round(_RANGE_S * self.step_rate))
         self._eyes = RecentRange(self._pairs.shape[1], max(round(_BLINK_S * self.step_rate), 2))
@@ -131,51 +134,50 @@ class PhaseEstimator:
             raise InputError(
                 f"samples must be {len(self._weights)} channels × samples; got shape {new.shape}."
             )
-        data = np.concatenate([self._pending, np.where(np.isfinite(new), new, np.nan)], axis=1)
-        count, second = data.shape[1] // self._factor, round(self.step_rate)
-        self._pending = data[:, count * self._factor :].copy()
-        blocks, parts = data[:, : count * self._factor].reshape(len(data), count, self._factor), []
-        while blocks.shape[1]:
+        data = np.empty((len(self._pending) + new.shape[1], len(new)))
+        np.concatenate([self._pending, new.T], out=data)
+        data[np.isinf(data)] = np.nan
+        count, second = len(data) // self._factor, round(self.step_rate)
+        self._pending = data[count * self._factor :].copy()
+        blocks, parts = data[: count * self._factor].reshape(count, self._factor, len(new)), []
+        while len(blocks):
             room = second - self._steps % second
-            parts.append(self._advance(blocks[:, :room]))
-            blocks = blocks[:, room:]
+            parts.append(self._advance(blocks[:room]))
+            blocks = blocks[room:]
             if self._steps % second == 0:
                 for limit in (self._amplitude, self._instability, self._range):
                     limit.update()
         return Estimates.join(parts)
 
     def _advance(self, blocks: NDArray) -> Estimates:
-        numbers = self._steps + np.arange(blocks.shape[1])
-        self._steps += len(numbers)
-        time = self._start + ((numbers + 1) * self._factor - 1) / self._rate
-        used = blocks[self._used]
-        signal = (self._weights[self._used, None] * used.mean(axis=2)).sum(axis=0)
+        """Take steps × the raw samples of a step × channels, all within one second of the limits."""
+        numbers = np.arange(self._steps, self._steps + len(blocks))
+        self._steps += len(blocks)
+        time = self._start + (numbers * self._factor + (self._factor - 1)) / self._rate
+        used = blocks if len(self._used) == blocks.shape[2] else blocks.take(self._used, axis=2)
+        signal = np.vecdot(used.sum(axis=1), self._shares)
         series = np.concatenate([self._window, signal])
         self._window = series[len(signal) :]
-        windows = trailing(series, self._predictor.length)
-        analytic, instability = self._predictor(windows)
-        known = windows.max(axis=1) > windows.min(axis=1)
-        phase, amplitude, instability = np.where(
-            known, [np.angle(analytic, deg=True), np.abs(analytic), instability], np.nan
-        )
+        analytic, instability = self._predictor(trailing(series, self._predictor.length))
+        flat = analytic == 0
+        analytic[flat] = instability[flat] = np.nan
+        phase, amplitude = np.degrees(np.arctan2(analytic.imag, analytic.real)), np.abs(analytic)
         self._amplitude.observe(amplitude)
         self._instability.observe(instability)
         strong, stable = amplitude >= self._amplitude.value, instability <= self._instability.value
         clean = self._clean(blocks, used, numbers)
-        trigger = (
-            strong & stable & clean & (np.abs((phase - self._target + 180) % 360 - 180) <= self._tolerance)
-        )
-        for index in np.flatnonzero(trigger):
+        trigger = strong & stable & clean & ((phase - self._earliest) % 360 <= self._span)
+        for index in trigger.nonzero()[0]:
             trigger[index] = time[index] - self._last_trigger >= self._gates.refractory - 1e-9
             if trigger[index]:
                 self._last_trigger = time[index]
         return Estimates(time, signal, phase, amplitude, instability, strong, stable, clean, trigger)
 
     def _clean(self, blocks: NDArray, used: NDArray, numbers: NDArray) -> NDArray[np.bool_]:
-        size = self._ranges(used).max(axis=0)
-        self._range.observe(np.where(size > 0, size, np.nan))
-        shut = self._artifact(numbers, size > self._range.value) | np.isnan(self._range.value)
+        size = self._ranges(used).max(axis=1)
+        self._range.observe(size)
+        shut = self._artifact(numbers, size > self._range.value) | math.isnan(self._range.value)
         if self._pairs.size:
-            swing = self._eyes(blocks[self._pairs[0]] - blocks[self._pairs[1]]).sum(axis=0)
-            shut |= self._blink(numbers, swing > self._gates.max_blink)
+            swings = self._eyes(blocks.take(self._pairs[0], axis=2) - blocks.take(self._pairs[1], axis=2))
+            shut |= self._blink(numbers, swings.sum(axis=1) > self._gates.max_blink)
         return ~shut

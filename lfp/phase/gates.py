@@ -49,56 +49,58 @@ class Limit:
     def __init__(self, fixed: float | None, factor: float = 1.0) -> None:
         self.value = np.nan if fixed is None else fixed
         self._follows, self._factor = fixed is None, factor
-        self._current: list[NDArray] = []
+        self._current: list[float] = []
         self._past: deque[NDArray] = deque(maxlen=_HISTORY_S)
 
     def observe(self, values: NDArray) -> None:
         """Note values of the current second."""
         if self._follows:
-            self._current.append(values)
+            self._current += values.tolist()
 
     def update(self) -> None:
         """End the current second."""
-        if not self._current:
-            return
-        values, self._current = np.concatenate(self._current)[::_THINNING], []
-        if (finite := np.isfinite(values)).any():
-            self._past.append(values[finite])
-        if len(self._past) >= _SETTLING_S:
-            self.value = self._factor * float(np.median(np.concatenate(self._past)))
+        values, self._current = np.array(self._current[::_THINNING]), []
+        if len(known := values[values > 0]):  # neither missing nor flat
+            self._past.append(known)
+        if len(known) and len(self._past) >= _SETTLING_S:
+            past = np.concatenate(self._past)
+            self.value = self._factor * float(np.partition(past, len(past) // 2)[len(past) // 2])
 
 
 class RecentRange:
     """Each channel's peak-to-peak amplitude over the last ``steps`` steps."""
 
     def __init__(self, channels: int, steps: int) -> None:
-        self._tail = np.full((2, channels, steps - 1), -np.inf)
+        self._tail = np.full((steps - 1, 2 * channels), -np.inf)
 
     def __call__(self, blocks: NDArray) -> NDArray[np.float64]:
-        """Channels × steps, from channels × steps × the raw samples of a step."""
-        count, kept = blocks.shape[1], self._tail.shape[2]
-        tops = np.concatenate([self._tail, [blocks.max(axis=2), -blocks.min(axis=2)]], axis=2)
-        self._tail = tops[..., count:]
-        return trailing(tops, kept + 1).max(axis=-1).sum(axis=0)
+        """Steps × channels, from steps × the raw samples of a step × channels."""
+        steps, _, channels = blocks.shape
+        tops = np.concatenate([self._tail, np.concatenate([blocks, -blocks], axis=2).max(axis=1)])
+        self._tail = tops[steps:]
+        recent = trailing(tops, len(self._tail) + 1).max(axis=1)
+        return recent[:, :channels] + recent[:, channels:]
 
 
 class Hold:
     """Stays on for ``steps`` steps after each alarm."""
 
     def __init__(self, steps: int) -> None:
-        self._steps, self._last = steps, -np.inf
+        self._steps, self._until = steps, -1
 
     def __call__(self, numbers: NDArray, alarms: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Whether it is on at these step numbers."""
-        last = np.maximum.accumulate(np.where(alarms, numbers, self._last))
-        self._last = last[-1]
-        return numbers - last <= self._steps
+        if not np.count_nonzero(alarms):
+            return numbers <= self._until
+        until = np.maximum.accumulate(np.where(alarms, numbers + self._steps, self._until))
+        self._until = int(until[-1])
+        return numbers <= until
 
 
 def trailing(values: NDArray, length: int) -> NDArray:
-    """A view of all windows of ``length`` along the last axis of a contiguous array.
+    """A view of a contiguous array as all its windows of ``length`` rows: windows × rows × the rest.
 
-    It is `sliding_window_view` without the checks, which would take a third of a real-time step.
+    `sliding_window_view` does the same, but its checks would take much of a real-time step.
     """
-    shape = (*values.shape[:-1], values.shape[-1] - length + 1, length)
-    return np.ndarray(shape, values.dtype, values, strides=(*values.strides, values.strides[-1]))
+    shape = (len(values) - length + 1, length, *values.shape[1:])
+    return np.ndarray(shape, values.dtype, values, strides=(values.strides[0], *values.strides))

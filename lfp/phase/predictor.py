@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import signal
+from scipy.linalg import blas, lapack
 
 from lfp.rhythms.filtering import Band, require_band
 from neurotally.errors import InputError
@@ -18,7 +19,7 @@ _STABILITY_S = 0.5
 _STABILITY_STEP_S = 0.016
 
 _LEAST_CYCLES = 3
-_FEW = 16
+_FEW = 8
 
 
 class Predictor:
@@ -42,53 +43,61 @@ class Predictor:
                 f"at {band[0]:g} Hz, and {_LEAST_CYCLES} are needed. Begin the band at 3 Hz or above."
             )
         self.length = round(WINDOW_S * rate)
-        self._rate, self._order = rate, max(round(_MEMORY_S * rate), 4)
+        self._order = max(round(_MEMORY_S * rate), 4)
         edge, ahead = round(_EDGE_S * rate), round(_AHEAD_S * rate)
         self._forecast = edge + ahead
         taps = signal.firwin(round(_FILTER_S * rate) + 1, band, pass_zero=False, fs=rate)
         padding = min(3 * (len(taps) - 1), self.length - 1)
-        filtered = signal.filtfilt(taps, 1, np.eye(self.length), padlen=padding)
-        self._filter = np.ascontiguousarray(filtered[:, :-edge])
-        self._gain = abs(signal.freqz(taps, worN=[sum(band) / 2], fs=rate)[1][0]) ** 2
-        self._hilbert = _hilbert_row(self._order + self._forecast, self._order + edge - 1 + lead * rate)
-        self._stride = max(round(_STABILITY_STEP_S * rate), 1)
-        last = self.length - 1 - edge
-        checked = np.arange(last, last - round(_STABILITY_S * rate) - 1, -self._stride)[::-1]
-        self._progress = np.ascontiguousarray(signal.hilbert(filtered)[:, checked]).view(float)
+        filtered = signal.filtfilt(taps, 1, np.eye(self.length) - 1 / self.length, padlen=padding)
+        gain = abs(signal.freqz(taps, worN=[sum(band) / 2], fs=rate)[1][0]) ** 2
+        self._hilbert = (
+            _hilbert_row(self._order + self._forecast, self._order + edge - 1 + lead * rate) / gain
+        )
+        self._kept, stride = self.length - edge, max(round(_STABILITY_STEP_S * rate), 1)
+        checked = np.arange(self._kept - 1, self._kept - 2 - round(_STABILITY_S * rate), -stride)[::-1]
+        # From a window: its filtered samples without the edge, zeros for the lags, and its analytic signal
+        # at the steps that the stability is judged on.
+        analytic = np.ascontiguousarray(signal.hilbert(filtered)[:, checked]).view(float)
+        self._linear = np.hstack([filtered[:, : self._kept], np.zeros((self.length, self._order)), analytic])
+        self._scale = (rate / stride / (2 * np.pi)) ** 2 / (len(checked) - 2)
         self._lags = np.abs(np.subtract.outer(np.arange(self._order), np.arange(self._order)))
 
     def __call__(self, windows: NDArray[np.float64]) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
         """For each row, the analytic signal at its end, and the instability of its frequency in Hz²."""
-        centred = windows - windows.mean(axis=1, keepdims=True)
-        filtered = centred @ self._filter
-        continued = self._continue(filtered, self._yule_walker(filtered))
-        analytic = continued @ self._hilbert / self._gain
-        progress = (centred @ self._progress).view(complex)
-        hertz = np.angle(progress[:, 1:] * progress[:, :-1].conj()) * (
-            self._rate / self._stride / (2 * np.pi)
+        linear, split = (windows - windows[:, -1:]) @ self._linear, self._kept + self._order
+        padded, progress = linear[:, :split], linear[:, split:].view(complex)
+        continued = (
+            self._continue_many(padded) if len(padded) > _FEW else np.array([*map(self._continue, padded)])
         )
-        return np.asarray(analytic, dtype=complex), np.mean(np.diff(hertz) ** 2, axis=1)
+        turns = progress[:, 1:] * progress[:, :-1].conj()
+        advances = np.arctan2(turns.imag, turns.real)
+        changes = advances[:, 1:] - advances[:, :-1]
+        return continued @ self._hilbert, np.vecdot(changes, changes) * self._scale
 
-    def _yule_walker(self, filtered: NDArray) -> NDArray[np.float64]:
-        """Each row's coefficients, of the latest sample first."""
-        padded = np.zeros((len(filtered), filtered.shape[1] + self._order))
-        padded[:, : filtered.shape[1]] = filtered
-        covariance = np.einsum("wt,wlt->wl", filtered, sliding_window_view(padded, filtered.shape[1], axis=1))
+    def _continue(self, padded: NDArray) -> NDArray[np.float64]:
+        """One window's last samples and their Yule-Walker forecast, in the few calls that real time allows."""
+        order, filtered = self._order, padded[: self._kept]
+        covariance = np.correlate(padded, filtered)
+        coefficients = lapack.dposv(covariance[self._lags], covariance[1:])[1]
+        series = np.zeros(order + self._forecast)
+        series[:order] = filtered[-order:]
+        series[order : 2 * order] = np.convolve(coefficients, series[:order])[order - 1 :]
+        # The recursion is a banded triangular system, whose right side holds what the known samples add.
+        bands = np.ones((self._forecast, order + 1))
+        bands[:, 1:] = -coefficients
+        series[order:] = blas.dtbsv(order, bands.T, series[order:], lower=1)
+        return series
+
+    def _continue_many(self, padded: NDArray) -> NDArray[np.float64]:
+        """The same for many windows, each step for all of them at once."""
+        order, filtered = self._order, padded[:, : self._kept]
+        covariance = np.vecdot(filtered[:, None], sliding_window_view(padded, self._kept, axis=1))
         covariance[covariance[:, 0] == 0, 0] = 1  # a flat window
-        return np.linalg.solve(covariance[:, self._lags], covariance[:, 1:, None])[..., 0]
-
-    def _continue(self, filtered: NDArray, coefficients: NDArray) -> NDArray[np.float64]:
-        """Each row's last samples, followed by its forecast."""
-        series = np.empty((self._order + self._forecast, len(filtered)))
-        series[: self._order] = filtered[:, -self._order :].T
-        if len(filtered) < _FEW:  # as in real time, where a loop over the steps would cost the most
-            for column, row in zip(series.T, coefficients, strict=True):
-                state = np.convolve(row, column[: self._order])[self._order - 1 :]
-                column[self._order :] = signal.lfilter([1], [1, *-row], np.zeros(self._forecast), zi=state)[0]
-            return series.T
-        weights = np.ascontiguousarray(coefficients[:, ::-1].T)
+        coefficients = np.linalg.solve(covariance[:, self._lags], covariance[:, 1:, None])[:, ::-1, 0]
+        series, weights = np.empty((order + self._forecast, len(padded))), coefficients.T.copy()
+        series[:order] = filtered[:, -order:].T
         for step in range(self._forecast):
-            np.einsum("lw,lw->w", weights, series[step : step + self._order], out=series[step + self._order])
+            np.einsum("lw,lw->w", weights, series[step : step + order], out=series[step + order])
         return series.T
 
 

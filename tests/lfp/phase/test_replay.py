@@ -58,7 +58,7 @@ def head(tmp_path_factory):
         gains = forward["sol"]["data"][:, 2::3].astype(float)
         gains -= gains.mean(axis=0)
         gains /= gains[np.abs(gains).argmax(axis=0), np.arange(12)]
-        data = gains @ np.vstack([SOURCE, 40 * aperiodic_noise((11, len(SOURCE)), rng)])
+        data = gains @ np.vstack([SOURCE, 10 * aperiodic_noise((11, len(SOURCE)), rng)])
         raw = mne.io.RawArray((data + rng.normal(size=data.shape)) * 1e-6, info)
         raw.save(folder / "rest_raw.fif")
     return folder, forward, raw
@@ -83,6 +83,16 @@ def test_lcmv_weights_agree_with_mnes(head):
     weights = lcmv_weights(forward, covariance.data, position=POSITION)
     assert abs(np.corrcoef(weights @ raw.get_data(), expected)[0, 1]) > 0.999
     assert weights.sum() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_dipole_of_fixed_direction_passes_with_its_size_and_sign(head):
+    _, forward, raw = head
+    fixed = mne.convert_forward_solution(forward, surf_ori=True, force_fixed=True, verbose="error")
+    data = raw.get_data(units="uV")
+    output = lcmv_weights(fixed, np.cov(data), position=POSITION) @ (
+        data + 100 * data[0]
+    )  # another reference
+    assert np.polyfit(SOURCE, output, 1)[0] == pytest.approx(1, abs=0.05)
 
 
 def test_the_beamformer_hits_the_true_trough_better_than_one_electrode(head):

@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import ndimage, sparse, stats
 
 from lfp.plf.analysis import ANALYSIS
@@ -66,7 +67,10 @@ def test_neighbours_are_adjacent_on_the_scalp():
     assert not any("CA1" in pair for pair in pairs)
 
 
-def test_a_study_finds_the_planted_cluster_across_subjects(cli, tmp_path):
+def test_a_study_finds_the_planted_cluster_across_subjects(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "lfp.plf.analysis.locking_figure", lambda *_: Figure((1, 1))
+    )  # twelve are slow to draw
     times = np.arange(-60, 110) / 100
     for subject in range(6):
         tms = simulate_locking(times, 20, span=(0.1, 0.5), seed=subject)
