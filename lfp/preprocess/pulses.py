@@ -12,6 +12,7 @@ from neurotally.errors import InputError
 Pulses = list[Array]  # for each run, the times of the pulses that may reach it, on its clock
 
 _EPOCH = (-0.2, 0.5)  # s around a pulse on which ICA is fitted, as in Fehér et al.
+_DECAYS = np.geomspace(0.004, 0.12, 8)  # time constants in s, whose sums stand for any between them
 _FIT_RATE = 500.0
 _MOST_EPOCHS = 200
 _MOST_COMPONENTS = 32
@@ -67,8 +68,8 @@ def remove_decay(
     """Remove the independent components of these channels that hold the decay after each pulse.
 
     Fehér et al. chose components by eye, and Okazaki et al. by their size within 100 ms of the pulse. Here one
-    goes if its average over the pulses is 3 times its own background and peaks at once, or is 5 times
-    its background beside one that is 20 times and peaks at once. So nothing is removed from a recording that has no decay.
+    goes if its average over the pulses is three times its own background, and either peaks at once or is a sum
+    of exponentials beside a large one that does. So nothing is removed from a recording that has no decay.
 
     References
     ----------
@@ -165,18 +166,28 @@ def _is_decay(sources: Array, times: Array) -> Any:
     at_once = times[early][size.argmax(axis=1)] <= 0.005
     peak = size.max(axis=1)
     # ICA splits overlapping decays into differences of exponentials, which peak later.
-    return (at_once & (peak > 3)) | ((peak > 5) & (peak[at_once] > 20).any())
+    average, rest = _without_exponentials(sources, times)
+    exponential = (rest**2).sum(axis=1) < 0.05 * (average**2).sum(axis=1)
+    return (at_once & (peak > 3)) | (exponential & (peak > 3) & (peak[at_once] > 20).any())
+
+
+def _without_exponentials(epochs: Array, times: Array) -> tuple[Array, Array]:
+    """The average after the pulse, and what is left of it when any sum of decays is taken out."""
+    after = (times >= 0) & (np.isfinite(epochs[:, 0]).mean(axis=0) > 0.5)
+    average, decays = np.nanmean(epochs[..., after], axis=0), np.exp(-times[after, None] / _DECAYS)
+    return average, average - (decays @ np.linalg.lstsq(decays, average.T)[0]).T
 
 
 def _refine(epochs: Array, times: Array, patterns: Array) -> tuple[Array, Array]:
     """The components' patterns and filters, made exact enough for an artifact 1,000 times the signal.
 
     ICA's errors of a few percent would, at that size, outweigh the response. So each filter is replaced by the
-    one that lets least background through, and each pattern is fitted to the data's steps from sample to
+    one that lets least brain signal through, and each pattern is fitted to the data's steps from sample to
     sample: the decay sets in abruptly, whereas a response that overlaps it builds up.
     """
     background = epochs[..., times < 0]
     covariance = np.cov(_end_to_end(background))
+    covariance += 10 * np.cov(_without_exponentials(epochs, times)[1])  # the response, which averaging spares
     covariance += 0.01 * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
     memory = np.nanmean(background[..., 1:] * background[..., :-1]) / np.nanmean(background**2)
     early = epochs[..., (times >= -0.01) & (times <= 0.1)]

@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, ndimage, sparse
+from scipy import interpolate, ndimage, signal, sparse
 
 from lfp.preprocess.pulses import Pulses, pulse_spans
 from lfp.recordings.clock import true_spans
@@ -101,9 +101,11 @@ def estimate_artifact(samples: Array, period: float, skipped: Any, cycles: int) 
     grid = np.arange(count * points) * period / points
     filled = np.where(missing, 0, samples - np.nanmean(samples))
     stacked = ndimage.map_coordinates(filled, [grid], order=5, mode="mirror").reshape(count, points)
-    # One more cycle at each end lets the steps below run on past the block.
+    # The template has one more cycle at each end, so that averaging and interpolating have room.
     template = _template_weights(usable, cycles) @ stacked[usable]
-    slow = ndimage.convolve1d(template.ravel(), np.r_[0.5, np.ones(points - 1), 0.5] / points, mode="nearest")
+    one_cycle = np.r_[0.5, np.ones(points - 1), 0.5] / points
+    # Averaging twice cancels a sinusoid even while it ramps.
+    slow = signal.oaconvolve(template.ravel(), np.convolve(one_cycle, one_cycle), "same")
     artifact = template - slow.reshape(-1, points)  # offset and drift are the signal's
     artifact[1:-1] += _principal_residue(stacked - template[1:-1], usable)
     at = np.arange(len(samples)) * points / period + points
@@ -129,24 +131,28 @@ def _template_weights(usable: Any, cycles: int) -> Any:
 def _principal_residue(residue: Array, usable: Any) -> Array:
     """What the template missed, as when the heartbeat changes the artifact's size from cycle to cycle.
 
-    A principal component is artifact as far as it is tied to the cycle: the brain's own activity has the same
-    variance along it when cycles are cut a quarter later. Skipped cycles get their neighbours' scores.
+    A principal component is artifact if it is tied to the cycle: the brain's own activity has the same
+    variance along it when cycles are cut a quarter later. A spline through the scores carries
+    them smoothly from cycle to cycle, and over the skipped ones.
     """
     points = residue.shape[1]
     pairs = usable[:-1] & usable[1:]
     if pairs.sum() < _FEWEST_CYCLES:
         return np.zeros_like(residue)
-    shifted = residue.ravel()[points // 4 :][: (len(residue) - 1) * points].reshape(-1, points)[pairs]
-    own = residue[usable] - residue[usable].mean(axis=1, keepdims=True)
-    shapes = np.linalg.svd(own, full_matrices=False)[2][:_MOST_COMPONENTS]
-    scores = own @ shapes.T
-    tied, untied = np.mean(scores**2, axis=0), np.mean((shifted @ shapes.T) ** 2, axis=0)
-    share = np.where(tied > 4 * untied, 1 - untied / np.maximum(tied, 1e-300), 0)
-    known = np.flatnonzero(usable)
-    between = interpolate.pchip_interpolate(
-        known, scores * share, np.clip(np.arange(len(usable)), known[0], known[-1])
+    remaining, known = residue.copy(), np.flatnonzero(usable)
+    moments = np.clip((np.arange(residue.size) + 0.5) / points - 0.5, known[0], known[-1]).reshape(
+        residue.shape
     )
-    return between @ shapes
+    for _ in range(_MOST_COMPONENTS):
+        own = remaining[usable] - remaining[usable].mean(axis=1, keepdims=True)
+        shifted = remaining.ravel()[points // 4 :][: residue.size - points].reshape(-1, points)[pairs]
+        shapes = np.linalg.svd(own, full_matrices=False)[2][:_MOST_COMPONENTS]
+        tied = np.mean((own @ shapes.T) ** 2, axis=0) > 4 * np.mean((shifted @ shapes.T) ** 2, axis=0)
+        if not tied.any():
+            break
+        shape = shapes[tied.argmax()]
+        remaining -= interpolate.CubicSpline(known, own @ shape, bc_type="natural")(moments) * shape
+    return residue - remaining
 
 
 def _overlapping(firsts: Array, lasts: Array, spans: Any) -> Any:

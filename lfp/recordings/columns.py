@@ -26,6 +26,11 @@ _WITH_UNIT = re.compile(r"(.+?)[ _]*[ _(\[](\w+)[)\]]?")
 def read_columns(path: Path, hints: Hints) -> list[Recording]:
     """Read a table with a column for each channel or, for an analysis of trials, for each sweep."""
     headings, array = _read_plain(path) or _read_any(path)
+    times = next((i for i, name in enumerate(headings) if is_time_name(name)), None)
+    # An empty line is a missing sample, unless times say otherwise or the file is double-spaced.
+    filled = np.flatnonzero(~np.isnan(array).all(axis=1))
+    spaced = times is not None or (np.diff(filled) > 1).all()
+    array = array[filled] if spaced else array[: filled[-1] + 1]
     if len(array) < 2 and headings:
         raise InputError("has headings but no signal beneath them. Check that it is the right file.", path)
     options: dict[str, Any] = {"path": path, "format": "CSV", "column_major": True}
@@ -40,7 +45,6 @@ def read_columns(path: Path, hints: Hints) -> list[Recording]:
                 "has no headings, and its first column looks like times. Head it time_s or time_ms.", path
             )
         return [from_array(array.squeeze(), hints, **options)]
-    times = next((i for i, name in enumerate(headings) if is_time_name(name)), None)
     signals = [
         i
         for i, name in enumerate(headings)
@@ -103,7 +107,12 @@ def _read_plain(path: Path) -> tuple[list[str], Array] | None:
     headings = [] if _is_data(cells) else cells
     try:
         table = pd.read_csv(
-            io.StringIO(text), sep=separator, header=None, skiprows=int(bool(headings)), dtype=float
+            io.StringIO(text),
+            sep=separator,
+            header=None,
+            skiprows=int(bool(headings)),
+            skip_blank_lines=False,
+            dtype=float,
         )
     except ValueError:
         return None
@@ -141,4 +150,6 @@ def _read_any(path: Path) -> tuple[list[str], Array]:
         )
         for i in range(width)
     ]
-    return headings, np.column_stack(columns)
+    array = np.full((lines[-1] - lines[0] + 1, width), np.nan)
+    array[np.subtract(lines, lines[0])] = np.column_stack(columns)
+    return headings, array

@@ -126,7 +126,10 @@ def read_continuous(recording: Recording) -> Continuous:
         )
         runs = [data[filled] for data in runs]
     starts = [run.start for run in recording.runs]
-    if recording.trial_info is not None:
+    if recording.trial_info is not None and len(sizes) > 1:
+        recording = recording.noting(
+            f"Its {len(sizes)} trials were laid end to end, with a break between each."
+        )
         starts = list(np.cumsum([0, *sizes[:-1]]) / recording.rate)
     segments = [
         Segment(float(start + first / recording.rate), data[:, first:last])

@@ -25,7 +25,6 @@ from neurotally.errors import InputError
 from neurotally.limits import parse_json
 from neurotally.tables.text import read_text
 
-STRUCTURE = "structure.oebin"
 _HEADER = 1024
 _RECORD = np.dtype(
     [("stamp", "<i8"), ("valid", "<u2"), ("take", "<u2"), ("samples", ">i2", 1024), ("end", "V10")]
@@ -84,8 +83,8 @@ def event_files(channel: Path) -> list[Path]:
 
 def read_binary(path: Path, hints: Hints) -> list[Recording]:
     """Read a recording folder of the binary format, given itself or by its structure.oebin."""
-    folder = path if path.is_dir() else path.parent
-    structure = parse_json(read_text(folder / STRUCTURE), folder / STRUCTURE)
+    described = files_in(path, ".oebin")[0] if path.is_dir() else path
+    folder, structure = described.parent, parse_json(read_text(described), described)
     entries = [entry for entry in structure["continuous"] if entry["channels"]]
     streams = [_binary_stream(folder / "continuous" / entry["folder_name"], entry, path) for entry in entries]
     names = [name for stream in streams for name in stream.names]

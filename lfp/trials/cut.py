@@ -16,6 +16,8 @@ from neurotally.limits import check_read_size
 from neurotally.results.schema import as_text
 from neurotally.tables.read import fold
 
+_OUTSIDE = "reaches outside the recording"
+
 
 @dataclass
 class Aligned:
@@ -146,7 +148,7 @@ def place(recording: Recording, name: str, onsets: Array, window: tuple[float, f
     reasons = np.full(len(at), "", dtype=object)
     if recording.trial_info is None:
         reasons[late] = "crosses a gap in the recording"
-        reasons[early | (late & (runs == len(starts) - 1))] = "reaches outside the recording"
+        reasons[early | (late & (runs == len(starts) - 1))] = _OUTSIDE
     else:
         reasons[early | late] = "is shorter than the window"
     reasons[~known] = f"has no time for '{name}'"
@@ -159,7 +161,8 @@ def place_all(
     """Place every alignment, and refuse a recording in which no trial fits."""
     places = {name: place(recording, name, times, window) for name, times in onsets.times.items()}
     reasons = _first_reasons(places)
-    if all(reasons):
+    # So many outside means another clock or unit, and then the rest are in the wrong place too.
+    if all(reasons) or 2 * reasons.count(_OUTSIDE) > len(reasons):
         times = np.concatenate(list(onsets.times.values()))
         first, last = recording.runs[0], recording.runs[-1]
         span = f"{first.start:g} to {last.start + (last.n_samples - 1) / recording.rate:g} s"
@@ -170,7 +173,8 @@ def place_all(
                 f"Events lie at {np.nanmin(times):g} to {np.nanmax(times):g} s and the recording covers {span}; "
                 "give times in s from its first sample, and check --window."
             )
-        raise InputError(f"no trial is usable ({_tally(reasons)}). {remedy}", recording.path)
+        cause = "no trial is usable" if all(reasons) else "most trials lie outside the recording"
+        raise InputError(f"{cause} ({_tally(reasons)}). {remedy}", recording.path)
     return places
 
 
@@ -202,7 +206,7 @@ def cut_trials(
                 each.recorded[good],
                 each.onsets[good],
             )
-    table = onsets.table.set_axis(pd.RangeIndex(1, len(reasons) + 1, name="trial"))
+    table = _plain(onsets.table).set_axis(pd.RangeIndex(1, len(reasons) + 1, name="trial"))
     dropped = table[reasons != ""].assign(reason=reasons[reasons != ""].astype(str))
     signals.notes += onsets.notes
     if len(dropped):
@@ -213,6 +217,15 @@ def cut_trials(
         "aligned_to": list(places),
     }
     return Trials(**vars(signals), aligned=aligned, table=table[reasons == ""], dropped=dropped)
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    """Floats and text alone, whatever types a file or a caller gave."""
+    columns = {
+        name: column.astype(float) if pd.api.types.is_numeric_dtype(column) else as_text(column)
+        for name, column in table.items()
+    }
+    return pd.DataFrame(columns, index=table.index)
 
 
 def _first_reasons(places: dict[str, Placement]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -35,18 +36,22 @@ class Onsets:
 
 
 def select_events(recording: Recording, labels: list[str]) -> pd.DataFrame:
-    """The events with these labels, whatever their case and spaces; ``*`` stands for any text."""
+    """The events with these labels."""
     events = recording.events
-    known = list(events["label"].unique())
-    chosen: list[str] = []
+    return events[_has_label(events["label"], labels, recording.path)].reset_index(drop=True)
+
+
+def _has_label(column: pd.Series, labels: list[str], path: Path | None) -> pd.Series:
+    """Labels match whatever their case and spaces, also without what precedes a slash; ``*`` is any text."""
+    known, chosen = list(column.unique()), []
     for label in labels:
         form = ".*".join(re.escape(fold(part)) for part in label.split("*"))
         found = [label] if label in known else [name for name in known if re.fullmatch(form, fold(name))]
         found = found or [name for name in known if re.fullmatch(form, fold(name.rpartition("/")[2]))]
         if not found:
-            raise InputError(f"has no event '{label}'. {suggest(label, known)}", recording.path)
+            raise InputError(f"has no event '{label}'. {suggest(label, known)}", path)
         chosen += found
-    return events[events["label"].isin(chosen)].reset_index(drop=True)
+    return column.isin(chosen)
 
 
 def find_onsets(recording: Recording, settings: TrialSettings, table: pd.DataFrame | None) -> Onsets:
@@ -85,6 +90,12 @@ def find_onsets(recording: Recording, settings: TrialSettings, table: pd.DataFra
 def _already_cut(
     recording: Recording, own: pd.DataFrame, settings: TrialSettings, table: pd.DataFrame | None
 ) -> Onsets:
+    first = recording.runs[0].start
+    if settings.tmin is not None and abs(settings.tmin - first) > 1 / recording.rate:
+        raise InputError(
+            f"states that its trials start at {first:g} s. Leave --tmin out; --window narrows them.",
+            recording.path,
+        )
     joined = _joined(own, table, recording, "trials")
     columns = {fold(name): name for name in joined.columns}
     for name in settings.align:
@@ -98,7 +109,13 @@ def _already_cut(
         columns[fold(name)]: _column_times(joined, columns[fold(name)], recording, [])
         for name in settings.align
     }
-    return Onsets(joined.drop(columns=list(times)), times or {"event": np.zeros(len(joined))})
+    onsets = Onsets(
+        joined.drop(columns=list(times)), times or {"+".join(settings.event) or "event": np.zeros(len(own))}
+    )
+    if settings.event:
+        chosen = _has_label(own.get("event", pd.Series(dtype=str)), settings.event, recording.path)
+        onsets.times = {name: np.where(chosen, each, np.nan) for name, each in onsets.times.items()}
+    return onsets
 
 
 def _joined(own: pd.DataFrame, table: pd.DataFrame | None, recording: Recording, what: str) -> pd.DataFrame:
@@ -122,8 +139,8 @@ def _only_label(recording: Recording, table: pd.DataFrame | None, notes: list[st
         return [str(fitting.index[0])]
     if counts.empty:
         raise InputError(
-            "has no events to cut trials around. Give --trials TABLE with a column 'time' in s or, for an array "
-            "of trials × samples, --tmin S.",
+            "has no events to cut trials around. Give --trials TABLE with times in s, in a column 'time' or in "
+            "those named by --align. For an array of trials × samples, give --tmin S.",
             recording.path,
         )
     found = listing((f"'{label}' × {count}" for label, count in counts.items()), most=10)
