@@ -30,6 +30,19 @@ class Blob:
         """The square root of the area of an ellipse that gives this blob."""
         return self.sigma * math.sqrt(2 * math.pi)
 
+    @property
+    def prominence(self) -> float:
+        """Its contrast, with a slight preference for a whole body over its darkest part."""
+        return abs(self.contrast) * self.size**0.25
+
+    def window(self, radius: float) -> tuple[slice, slice]:
+        """The rows and columns within this many pixels of its centre."""
+        reach = max(round(radius), 1)
+        return (
+            slice(max(self.row - reach, 0), self.row + reach + 1),
+            slice(max(self.column - reach, 0), self.column + reach + 1),
+        )
+
 
 def blurred(image: NDArray, sigma: float) -> Image:
     """A Gaussian blur, in floating point."""
@@ -73,9 +86,13 @@ def find_blobs(image: Image, smallest: float, largest: float) -> Iterator[Blob]:
     steps = math.ceil(math.log(largest / smallest, ratio))
     sigmas = smallest / math.sqrt(2 * math.pi) * ratio ** np.arange(-1, steps + 2)
     responses = []
+    # Beyond the edge lies the usual grey; a mirror image would double a body that touches the edge.
+    centred = image - np.median(image)
     for sigma in sigmas:
-        smooth = blurred(image, sigma)
-        xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, *order) / 4 for order in ((2, 0), (0, 2), (1, 1)))
+        smooth = cv2.GaussianBlur(centred, (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)
+        xx, yy, xy = (
+            cv2.Sobel(smooth, cv2.CV_32F, *order)[1:-1, 1:-1] / 4 for order in ((2, 0), (0, 2), (1, 1))
+        )
         responses.append(-np.sign(xx + yy) * sigma**2 * np.sqrt(np.maximum(xx * yy - xy**2, 0)))
     strengths = np.abs(responses)
     nearby = np.array([cv2.dilate(layer, np.ones((3, 3), np.uint8)) for layer in strengths])
@@ -85,7 +102,7 @@ def find_blobs(image: Image, smallest: float, largest: float) -> Iterator[Blob]:
             below, peak, above = strengths[k - 1 : k + 2, row, column]
             shift = 0.5 * (above - below) / max(2 * peak - above - below, 1e-6)
             contrast = responses[k][row, column] / _PEAK_RESPONSE
-            yield Blob(int(row), int(column), float(sigmas[k] * ratio**shift), float(contrast))
+            yield Blob(int(row) + 1, int(column) + 1, float(sigmas[k] * ratio**shift), float(contrast))
 
 
 def rim(reference: NDArray) -> NDArray[np.bool_]:

@@ -7,7 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from behavior.motion.animal import Animal, find_animal
+from behavior.motion.animal import find_animal
+from behavior.motion.survey import Animal
 from behavior.motion.measure import LAG, Measurements, measure_samples
 from behavior.motion.samples import Progress, Samples
 from behavior.motion.scene import Scene, study_scene
@@ -37,7 +38,7 @@ def chamber_trace(samples: Samples, duration: float, lost: NDArray[np.float64], 
     else:
         measured = measure_samples(scene, animal, fresh, progress)
         motion = _step_motion(measured, edges)
-        if animal.seen_by != "fragments":
+        if animal.seen_by != "fragments" and np.quantile(measured.cover, 0.95) > 0.5:
             reason[contains(_absences(measured, motion, edges), middles)] = Unscored.NO_ANIMAL
         reason[contains(_intrusions(measured, edges), middles)] = Unscored.HAND
         reason[contains(_stalls(scene), middles)] = Unscored.STALLED
@@ -103,8 +104,11 @@ def _absences(measured: Measurements, motion: NDArray[np.float64], edges: NDArra
 def _intrusions(measured: Measurements, edges: NDArray[np.float64]) -> Spans:
     """Where a large thing at the edge moves, or is dark and passing. A lamp is light and keeps its shape."""
     hands = []
+    usual = np.median(measured.cover)
     for start, end in merged(spans_where(measured.intruder > 0, edges), gap=0.5):
         during = slice(*edges.searchsorted([start, end]))
+        if measured.cover[during].max() < 1.8 * usual:
+            continue
         areas = measured.intruder[during]
         seen = (areas[1:] > 0) & (areas[:-1] > 0)
         changes = np.count_nonzero(seen & (np.abs(np.diff(areas)) > 0.04 * areas[1:]))

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from behavior.motion.animal import Animal
+from behavior.motion.survey import Animal
 from behavior.motion.blobs import Mask, blurred, disc, rim, smoothed
 from behavior.motion.samples import Picture, halved
 from behavior.motion.scene import Scene
@@ -22,7 +22,8 @@ _THIN = np.ones((5, 5), np.uint8)  # what is narrower, a third of the body, is n
 _NEXT = np.ones((3, 3), np.uint8)
 _HAIR, _CABLE = disc(1), disc(2)  # lines wiped from the body when all is calm around it, and when not
 _NEAR = disc(2)  # change this close to the silhouette is the animal's
-_MARGIN = 9
+_GUARD = disc(3)  # and change this much farther out may be, if part of the body is faint
+_MARGIN = 11
 
 # Shares of the animal's contrast.
 _COVERED = 0.3  # a pixel that differs by this much from the empty chamber is covered
@@ -31,7 +32,7 @@ _SWINGING = 0.2  # a larger change beside the animal is a tether or a tail
 
 # A tether that swings beside the body also swings across it: this share of its change is discounted within
 # this many pixels.
-_SPILLS = ((0.4, np.ones((9, 9), np.uint8)), (0.2, np.ones((25, 25), np.uint8)))
+_SPILLS = ((0.4, np.ones((15, 15), np.uint8)), (0.2, np.ones((31, 31), np.uint8)))
 _IMBALANCE = 4.0
 
 
@@ -74,7 +75,8 @@ class _Gauge:
         self.area = animal.size**2 * self.size[0] * self.size[1] / reference.size
         self.largest = self.area * (animal.largest / animal.size) ** 2
         # Where the animal never rested, the unsmoothed reference is the truer background on a grid.
-        ghost = cv2.dilate((np.abs(animal.background - smoothed(reference)) > 5).astype(np.uint8), disc(1))
+        cleared = np.abs(animal.background - smoothed(reference)) > 0.12 * animal.contrast(animal.background)
+        ghost = cv2.dilate(cleared.astype(np.uint8), disc(1))
         self.background = self._scaled(
             np.where(ghost, np.rint(animal.background), reference).astype(np.uint8)
         )
@@ -114,7 +116,7 @@ class _Gauge:
         first, second = before.picture[box], after.picture[box]
         weight, deadband = self.weight[box], self.deadband[box]
         near = cv2.dilate(both[box], _NEAR) if width else np.full_like(both, 255)
-        around = cv2.absdiff(first, second) & ~near
+        around = cv2.absdiff(first, second) & ~cv2.dilate(near, _GUARD)
         line = _CABLE if (around * weight).max() > _SWINGING else _HAIR
         change = cv2.subtract(_cleaned(second, line), _cleaned(first, line), dtype=cv2.CV_32F)
         change = cv2.GaussianBlur(change, (5, 5), 0.8) * weight * (near > 0)
