@@ -1,19 +1,22 @@
 """A user's table, with its header found and its columns named and typed."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from neurotally.errors import InputError, suggest
+from neurotally.errors import InputError, InputWarning, suggest
 from neurotally.naming import fold
 from neurotally.tables.numbers import MISSING, decimal_marks, is_number, parse_numbers
 from neurotally.tables.rows import Rows, read_rows
 
 _HEADER_SEARCH = 100
+_TOTALS = ("total", "sum", "mean", "average")
 
 
 def read_table(
@@ -79,7 +82,26 @@ def read_table(
     marks = _file_marks([columns[name] for name in numeric], rows.separator)
     for name in numeric:
         table[name] = parse_numbers(columns[name], path=path, column=name, lines=lines, file_marks=marks)
+    if _ends_in_total(table, numeric):
+        warnings.warn(
+            f"{path.name}: line {lines[-1]} sums up the others and was left out.", InputWarning, stacklevel=2
+        )
+        return table.iloc[:-1]
     return table
+
+
+def _ends_in_total(table: pd.DataFrame, numeric: list[str]) -> bool:
+    """Whether the last row is called a total or a mean, and is one. An epoch may be called "total" too."""
+    if (
+        len(table) < 3
+        or not numeric
+        or not any(fold(str(cell)).rstrip(":") in _TOTALS for cell in table.iloc[-1])
+    ):
+        return False
+    above, last = table[numeric].iloc[:-1], table[numeric].iloc[-1].dropna()
+    return not last.empty and any(
+        np.allclose(last, way[last.index], rtol=0.01) for way in (above.sum(), above.mean())
+    )
 
 
 def _file_marks(columns: list[Sequence[str]], separator: str | None) -> set[str]:

@@ -89,6 +89,12 @@ def test_thousands_are_read_where_the_column_settles_them(tmp_path):
     ]
 
 
+def test_a_row_of_totals_is_not_data(tmp_path):
+    with pytest.warns(InputWarning, match="line 4 sums up"):
+        assert read(tmp_path, "id,n\na,1\nb,2\nTotal,3\n", infer=True).n.tolist() == [1, 2]
+    assert len(read(tmp_path, "epoch,start,end\na,0,10\nb,10,30\ntotal,0,30\n", infer=True)) == 3
+
+
 def test_ids_are_not_inferred_to_be_numbers(tmp_path):
     table = read(tmp_path, "a,b,c\n007,1E3,1\n8,2E3,2\n", infer=True, text=["b"])
     assert table.to_numpy().tolist() == [["007", "1E3", 1], ["8", "2E3", 2]]
