@@ -1,0 +1,1 @@
+"""The tabs of the dock widget, one for each job."""
