@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from behavior.spans import TOLERANCE, Spans, intersection, merged, runs, spans_where
 from behavior.trace import Method, Trace
@@ -12,6 +13,7 @@ from behavior.trace import Method, Trace
 THRESHOLDS: dict[Method, float] = {"video": 1.5, "tracks": 15.0}
 MIN_BOUT = 1.0  # s
 _AT_REST = 0.05  # of the threshold
+_BLIP = 0.25  # s
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,9 @@ def still_spans(trace: Trace, threshold: float) -> Spans:
     In video, a movement that passes the threshold includes its build-up and its dying away: it lasts while
     motion stays above the resting level of the still stretch next to it.
     """
-    motion = trace.motion
     if trace.method != "video":
-        return spans_where(motion < threshold, trace.edges)
+        return spans_where(trace.motion < threshold, trace.edges)
+    motion = _without_blips(trace, threshold)
     stills = runs(motion < threshold)
     for still in stills:
         first, last = still
@@ -48,6 +50,19 @@ def still_spans(trace: Trace, threshold: float) -> Spans:
         if last < len(motion) and motion[last] >= threshold:
             still[1] = first + resting[-1] + 1
     return trace.edges[stills]
+
+
+def _without_blips(trace: Trace, threshold: float) -> NDArray[np.float64]:
+    """The motion, without brief and faint excursions amid stillness: a keyframe, or a tether's flick."""
+    motion, edges = trace.motion.copy(), trace.edges
+    moves = runs(motion >= threshold)
+    for first, last in moves[edges[moves[:, 1]] - edges[moves[:, 0]] <= _BLIP]:
+        if motion[first:last].max() < 3 * threshold:
+            before, after = edges.searchsorted([edges[first] - 0.65, edges[last] + 0.55])
+            sides = trace.motion[before:first], trace.motion[last:after]
+            if all(side.size and np.mean(side < threshold / 2) >= 0.5 for side in sides):
+                motion[first:last] = 0
+    return motion
 
 
 def lasting(still: Spans, trace: Trace, criterion: Criterion) -> Spans:

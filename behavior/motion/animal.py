@@ -38,10 +38,11 @@ def find_animal(scene: Scene) -> Animal | None:
         owners, key=lambda blob: abs(blob.contrast) * min(blob.size, 0.12 * extent) ** 0.25, default=None
     )
     if moving is None or owner is None:
-        return (
-            moving
-            if moving and moving.seen_by == "walking"
-            else find_resident(blobs, unrest, survey) or moving
+        if moving and moving.seen_by == "walking":
+            return moving
+        # Something small that changes in one place is a clock or a lamp.
+        return find_resident(blobs, unrest, survey) or (
+            moving if moving and moving.size > 0.08 * extent else None
         )
     whole = resident_at(owner, survey, "stirring")
     if moving.dark != whole.dark:

@@ -24,6 +24,7 @@ _HAIR, _CABLE = disc(1), disc(2)  # lines wiped from the body when all is calm a
 _NEAR = disc(2)  # change this close to the silhouette is the animal's
 _GUARD = disc(3)  # and change this much farther out may be, if part of the body is faint
 _MARGIN = 11
+_LINE = 9
 
 # Shares of the animal's contrast.
 _COVERED = 0.3  # a pixel that differs by this much from the empty chamber is covered
@@ -84,8 +85,11 @@ class _Gauge:
         # An edge of the animal changes by as much as its best contrast within reach, not that of the spot.
         best = blurred(cv2.dilate(contrast, disc(0.75 * _BODY)), 2)
         self.solid = np.rint(_COVERED * contrast).astype(np.uint8)
-        if animal.fixtures is not None:
-            self.solid[self._scaled(animal.fixtures.astype(np.uint8) * 255) > 0] = 255
+        self.other = None
+        if animal.other_background is not None:
+            self.other = self._scaled(np.rint(animal.other_background).astype(np.uint8))
+            same = self._scaled((animal.other_background != animal.background).astype(np.uint8) * 255) == 0
+            self.other[same] = self.background[same]
         self.weight = 1 / best
         self.deadband = np.maximum(_DEADBAND, 3 * animal.noise * self.weight)
         self.rim = rim(self.background)
@@ -98,7 +102,10 @@ class _Gauge:
     def view(self, picture: Picture) -> _View:
         """Rescale a sample and find its silhouette."""
         small = self._scaled(picture)
-        differs = cv2.compare(cv2.absdiff(small, self.background), self.solid, cv2.CMP_GT)
+        difference = cv2.absdiff(small, self.background)
+        if self.other is not None:
+            difference = cv2.min(difference, cv2.absdiff(small, self.other))
+        differs = cv2.compare(difference, self.solid, cv2.CMP_GT)
         whole = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, _NEXT)
         return _View(small, cv2.morphologyEx(whole, cv2.MORPH_OPEN, _THIN))
 
@@ -116,8 +123,11 @@ class _Gauge:
         first, second = before.picture[box], after.picture[box]
         weight, deadband = self.weight[box], self.deadband[box]
         near = cv2.dilate(both[box], _NEAR) if width else np.full_like(both, 255)
-        around = cv2.absdiff(first, second) & ~cv2.dilate(near, _GUARD)
-        line = _CABLE if (around * weight).max() > _SWINGING else _HAIR
+        step = cv2.absdiff(first, second)
+        around = step & ~cv2.dilate(near, _GUARD)
+        across = (step & cv2.erode(both[box], _NEXT)) * weight > _SWINGING * 1.5
+        swinging = (around * weight).max() > _SWINGING or _is_long_line(across)
+        line = _CABLE if swinging else _HAIR
         change = cv2.subtract(_cleaned(second, line), _cleaned(first, line), dtype=cv2.CV_32F)
         change = cv2.GaussianBlur(change, (5, 5), 0.8) * weight * (near > 0)
         for share, reach in _SPILLS:
@@ -146,6 +156,15 @@ class _Gauge:
         if step.size and np.median(step) < 0.5 * _COVERED:  # a lamp's glow fades gradually
             return 0, 0
         return area / self.area, float(np.sign(difference[thing > 0].mean()))
+
+
+def _is_long_line(changed: NDArray[np.bool_]) -> bool:
+    """Whether change within the body runs across half of it, as a cable's does and an ear's does not."""
+    mask = changed.astype(np.uint8)
+    if cv2.countNonZero(mask) < _LINE:
+        return False
+    sizes = cv2.connectedComponentsWithStats(mask)[2][1:, 2:4]
+    return bool(np.hypot(*sizes.T).max() >= _LINE)
 
 
 def _cleaned(picture: Picture, line: Mask) -> Picture:

@@ -26,6 +26,11 @@ def lasting_blobs(survey: Survey) -> list[Blob]:
         if abs(blob.contrast) >= max(FAINTEST, 8 * survey.noise)
         and _SMALLEST <= blob.size / extent <= LARGEST
     ]
+    height, width = survey.median.shape
+    # A dark border makes blobs of its own where it meets the picture's edge.
+    blobs = [
+        b for b in blobs if min(b.row, b.column, height - b.row, width - b.column) > max(0.3 * b.size, 5)
+    ]
     return sorted(blobs, key=lambda blob: -blob.prominence)[:40]
 
 
@@ -53,18 +58,18 @@ def measure_unrest(survey: Survey) -> Unrest:
 def find_resident(blobs: list[Blob], unrest: Unrest, survey: Survey) -> Animal | None:
     """The blob that is alive or, failing that, one that has the very shape of an animal."""
     strongest = unrest.fine >= np.quantile(unrest.fine, 0.998)
+    shaped = next((blob for blob in blobs if _is_body_shaped(blob, survey.median)), None)
     scores = []
     for blob in blobs:
         life = _liveliness(blob, unrest.coarse, unrest.slope, 0.8)
         # Faint breathing shows only without the median filter, and so does a tether, which is not so local.
-        if strongest[blob.window(blob.size)].sum() > 0.6 * strongest.sum():
+        if strongest[blob.window(blob.size)].sum() > 0.6 * strongest.sum() or blob is shaped:
             life = max(life, _liveliness(blob, unrest.fine, unrest.slope, 0.95))
         small = blob.size < 0.14 * math.sqrt(survey.median.size)
         alive = life > _LIVELY and (small or is_one_body(blob, unrest, survey))
         scores.append(min(life - _LIVELY, 2) ** 0.25 * blob.prominence if alive else 0)
     if max(scores, default=0) > 0:
         return resident_at(blobs[int(np.argmax(scores))], survey, "stirring")
-    shaped = next((blob for blob in blobs if _is_body_shaped(blob, survey.median)), None)
     return shaped and resident_at(shaped, survey, "shape")
 
 
@@ -87,16 +92,12 @@ def is_one_body(blob: Blob, unrest: Unrest, survey: Survey) -> bool:
 def _unrest(survey: Survey, pictures: Image, quick: Image) -> Image:
     """Each pixel's small changes over short and long lags, without a lamp's switching or the flicker's trace."""
     changes = [*quick, *(pictures - np.roll(pictures, 1, axis=0))]
-    kept = [change for change in changes if np.abs(change).max() < 20 or balance(change, 6) > 0.1]
-    if len(kept) < 8:
-        kept = changes
-    unrest = np.sqrt(sum(np.minimum(change**2, 36) for change in kept) / np.float32(len(kept)))
-    # Highlights that clip in some samples only cannot be evened out.
-    gain, offset = survey.scene.gain[survey.indices], survey.scene.offset[survey.indices]
-    if np.ptp(gain * 255 + offset) > 8:
-        clipped = np.max([survey.scene.samples[i] for i in survey.indices], axis=0) >= 230
-        unrest[cv2.dilate(clipped.astype(np.uint8), disc(2)) > 0] = 0
-    return unrest
+    # Highlights that clip cannot be evened out, so under flicker only samples of like brightness are compared.
+    white, at = survey.scene.gain * 255 + survey.scene.offset, survey.indices
+    steps = np.abs(np.concatenate([white[at + 2] - white[at], white[at] - np.roll(white[at], 1)]))
+    alike = [changes[i] for i in np.flatnonzero(steps <= max(np.quantile(steps, 0.25), 3))]
+    kept = [change for change in alike if np.abs(change).max() < 20 or balance(change, 6) > 0.1] or alike
+    return np.sqrt(sum(np.minimum(change**2, 36) for change in kept) / np.float32(len(kept)))
 
 
 def _liveliness(blob: Blob, unrest: Image, slope: Image, share: float) -> float:

@@ -68,6 +68,7 @@ def study_scene(samples: Samples) -> Scene:
         )
         gain, offset = _fit_lighting(thumbnails, usual[pixels])
         foreign = (gain < 0.2) | (gain > 5) | _unlike(thumbnails, usual[pixels])
+        foreign |= _blank_white(thumbnails, usual[pixels])
         gain = np.clip(gain, 0.2, 5)
         even = (thumbnails - offset[:, None]) / gain[:, None]
         steps = np.diff(even, axis=0)
@@ -130,3 +131,8 @@ def _unlike(thumbnails: NDArray[np.float32], usual: NDArray[np.float32]) -> NDAr
     scaled = thumbnails / (_row_medians((thumbnails + 1) / (usual + 1))[:, None] + 1e-3)
     changed = (np.abs(scaled - usual) > 0.25 * (high - low)).mean(axis=1)
     return (correlation < 0.5) & (changed > 0.3)
+
+
+def _blank_white(thumbnails: NDArray[np.float32], usual: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Pictures that are mostly the white of video (235) or brighter, where the chamber is far from it."""
+    return (_row_medians(thumbnails) > 232) & (np.median(usual) < 175)

@@ -36,8 +36,8 @@ class Animal:
     seen_by
         The evidence that it is an animal. With ``fragments``, something moved but no whole body was made
         out, so ``background`` may still hold part of it.
-    fixtures
-        Small things that change while the animal is elsewhere, such as lamps.
+    other_background
+        The chamber with its lamps in their other state, if any changed while the animal was elsewhere.
     """
 
     size: float
@@ -48,7 +48,7 @@ class Animal:
     background: Image
     noise: float
     seen_by: Literal["walking", "stirring", "fragments", "shape"]
-    fixtures: NDArray[np.bool_] | None = None
+    other_background: Image | None = None
 
     def contrast(self, background: Image) -> Image:
         """How much each pixel changes when the animal covers it, with a floor where it would be hidden."""

@@ -20,9 +20,20 @@ def find_walker(survey: Survey) -> Animal | None:
     """What moves, if anything compact does."""
     floor = max(4 * survey.noise, 2)
     moving = np.flatnonzero([balance(change, floor) > 0.15 for change in survey.changes])
-    if moving.size < 3 or (shade := _moving_shade(survey, moving, floor)) is None:
+    if moving.size < 3:
         return None
-    sign, level = shade
+    # A bright lamp or a dark cable can outweigh the animal, so both are tried: darker, and lighter.
+    first = None
+    for sign, level in _moving_shades(survey, moving, floor):
+        animal = _follow(survey, moving, floor, sign, level)
+        if animal and animal.seen_by == "walking" and (first is None or animal.size > first.size):
+            return animal
+        first = first or animal
+    return first
+
+
+def _follow(survey: Survey, moving: NDArray[np.intp], floor: float, sign: int, level: float) -> Animal | None:
+    """Look for a body of this grey level in each of the ``moving`` pictures."""
     # The median shows the animal wherever it spent half its time; the other extreme shows what lay beneath.
     bare = quantile_picture(survey.pictures, 0.5 - 0.48 * sign)
     haunted = sign * (survey.median - bare) > np.maximum(0.3 * sign * (level - bare), floor)
@@ -30,7 +41,7 @@ def find_walker(survey: Survey) -> Animal | None:
     animal = Animal(0, 0, level, sign < 0, np.zeros((0, 2)), background, survey.noise, "fragments")
     contrast = animal.contrast(background)
     bodies = []
-    elsewhere = np.zeros(background.shape)
+    switched, shift = np.zeros((2, *background.shape), np.float32)
     for index in moving:
         difference = survey.pictures[index] - background
         change = np.maximum(np.abs(survey.changes[index]) - floor, 0)
@@ -39,12 +50,18 @@ def find_walker(survey: Survey) -> Animal | None:
             continue
         apart = cv2.dilate(body.astype(np.uint8), _AROUND) == 0
         # A shaking camera or a rolling title changes the picture in many places at once.
-        if change[apart].sum() < 0.7 * change.sum():
-            bodies.append((math.sqrt(body.sum()), *np.argwhere(body).mean(axis=0)))
-            elsewhere += apart & (np.abs(difference) > 0.25 * contrast)
-    if len(bodies) < max(3, 0.15 * moving.size):
+        if (share := 1 - change[apart].sum() / max(change.sum(), 1e-6)) > 0.3:
+            radius = cv2.distanceTransform(body.astype(np.uint8), cv2.DIST_L2, 3).max()
+            bodies.append((math.sqrt(body.sum()), radius, share, *np.argwhere(body).mean(axis=0)))
+            elsewhere = apart & (np.abs(difference) > 0.2 * contrast)
+            switched += elsewhere
+            shift += elsewhere * difference
+    if len(bodies) < max(3, 0.25 * moving.size):
         return None
-    sizes, places = np.array(bodies)[:, 0], np.array(bodies)[:, 1:]
+    sizes, places = np.array(bodies)[:, 0], np.array(bodies)[:, 3:]
+    radius, share = np.median(np.array(bodies)[:, 1:3], axis=0)
+    if radius < 3 and share < 0.7:  # knots where a swinging tether crosses the floor's bars
+        return None
     size = float(
         np.quantile(sizes, np.linspace(0.4, 0.8, 9)).mean()
     )  # more often partly hidden than enlarged
@@ -54,19 +71,22 @@ def find_walker(survey: Survey) -> Animal | None:
     animal = replace(animal, size=size, largest=max(float(np.quantile(sizes, 0.9)), size), places=places)
     if len(places) < 3 or np.hypot(*np.ptp(places, axis=0)) < 2 * size:
         return animal
-    labels = cv2.connectedComponents((elsewhere > max(0.3 * len(bodies), 2)).astype(np.uint8))[1]
-    fixtures = (np.bincount(labels.ravel()) < 0.7 * size**2)[labels] & (labels > 0)
-    return replace(animal, seen_by="walking", fixtures=fixtures)
+    lamps = switched > max(0.15 * len(bodies), 2)
+    other = background + lamps * shift / np.maximum(switched, 1) if lamps.any() else None
+    return replace(animal, seen_by="walking", other_background=other)
 
 
-def _moving_shade(survey: Survey, moving: NDArray[np.intp], floor: float) -> tuple[int, float] | None:
-    """Whether what moves is lighter (1) or darker (-1) than the usual picture, and its grey level."""
+def _moving_shades(survey: Survey, moving: NDArray[np.intp], floor: float) -> list[tuple[int, float]]:
+    """The grey levels of what moves and is darker (-1) or lighter (1) than usual, the likelier first."""
     changing = np.abs(survey.changes[moving]) > floor
     shades = survey.pictures[moving][changing]
     difference = shades - np.broadcast_to(survey.median, changing.shape)[changing]
-    weight = np.abs(survey.changes[moving][changing]).astype(float) * difference**2
-    sign = 1 if weight[difference > 0].sum() > weight[difference < 0].sum() else -1
-    own = sign * difference > 0
-    if not own.any():
-        return None
-    return sign, float(np.quantile(shades[own], 0.5 + 0.4 * sign, weights=weight[own], method="inverted_cdf"))
+    weight = survey.changes[moving][changing].astype(float) ** 2 * np.abs(difference)
+    sides = sorted(
+        ((sign, sign * difference > 0) for sign in (-1, 1)), key=lambda side: -weight[side[1]].sum()
+    )
+    return [
+        (sign, float(np.quantile(shades[own], 0.5 + 0.4 * sign, weights=weight[own], method="inverted_cdf")))
+        for sign, own in sides
+        if weight[own].sum() > 0.1 * weight.sum()
+    ]
