@@ -15,6 +15,7 @@ from lfp.plf.clusters import paired_cluster_test
 from lfp.plf.locking import along_sweep, phase_locking
 from lfp.plf.simulate import simulate_sweep
 from lfp.rhythms.simulate import aperiodic_noise
+from lfp.wavelets import time_spread
 from neurotally.analysis import Input
 
 EEG = Path(__file__).resolve().parents[2] / "shared" / "data" / "lfp" / "eeglab_attention" / "eeglab_data.set"
@@ -31,8 +32,10 @@ def against_mne():
         "morlet", frequencies, n_cycles=3, zero_mean=True, average=True, return_itc=True
     )[1]
     times = table["t_s"].unique()
-    expected = itc.data[..., np.rint((times + 1) * 128).astype(int)][..., times <= 1.2]
-    ours = table["plf"].to_numpy().reshape(len(channels), len(frequencies), -1)[..., times <= 1.2]
+    reach = 5 * time_spread(frequencies, n_cycles=3)[:, None]
+    whole = (times - reach >= -1) & (times + reach <= 2)  # elsewhere MNE's epochs cut its wavelets short
+    expected = itc.data[..., np.rint((times + 1) * 128).astype(int)][:, whole]
+    ours = table["plf"].to_numpy().reshape(len(channels), len(frequencies), -1)[:, whole]
     print(
         f"{len(epochs)} trials, {ours.size} points: largest difference from MNE {np.abs(ours - expected).max():.1e}"
     )

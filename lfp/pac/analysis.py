@@ -75,6 +75,8 @@ def run(source: Input, settings: PacSettings) -> Outcome:
 def check(path: Path, settings: PacSettings) -> None:
     """Refuse bands that the recording cannot hold, before any sample is read."""
     _require_bands(settings, check_signals(path, settings))
+    if settings.phase_channel:
+        check_signals(path, settings.model_copy(update={"channel": [settings.phase_channel]}))
 
 
 def _require_bands(settings: PacSettings, rate: float) -> None:
