@@ -77,6 +77,11 @@ def power(
     effect, change = _effect(layout, animals, family, difference, percent, selection.unit)
     components, per_row = _components(layout, animals, family)
     warnings = list(selection.warnings)
+    if zero := list(components.loc[components["variance"] == 0, "group"]):
+        warnings.append(
+            f"The pilot's variance for {zero[0]} came out as zero, probably by chance. More rows per animal will "
+            "help less than the table says; plan on the cautious number."
+        )
     if difference is None and percent is None:
         warnings.append(
             "The pilot's own difference is a poor guide. Give the smallest change that would matter."

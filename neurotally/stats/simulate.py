@@ -75,7 +75,10 @@ def counts(
     count = rng.poisson(mean * rng.gamma(size, 1 / size, len(subject)))
     columns = {"section": section + 1, "region": _names("R", regions)[region]}
     measures = (("count", "cells", count), ("area", "mm2", area), ("density", "cells/mm2", count / area))
-    tables = [_table(subject, animals, "cfos", "region", *measure, columns) for measure in measures]
+    tables = [
+        _table(subject, animals, "cfos", "region", name, unit, value, columns)
+        for name, unit, value in measures
+    ]
     return pd.concat(tables, ignore_index=True)
 
 

@@ -17,8 +17,8 @@ from neurotally.stats.models.design_matrix import require_cells
 from neurotally.stats.models.expressions import quote
 
 # Columns whose levels are different things, so that pooling them unasked would hide what the user looks for.
-ALWAYS_APART = ("predictor", "band", "f_low_hz")
-CROSSED = ("region", "subtype", "epoch", "condition", "session", "channel")
+ALWAYS_APART = ("predictor", "marker", "band", "f_low_hz")
+CROSSED = ("region", "subtype", "epoch", "condition", "timepoint", "session", "channel")
 # Columns whose levels are samples of the same thing, from coarse to fine.
 SAMPLED = ("session", "source", "scene", "section", "hemisphere", "region", "channel", "trial", "cell")
 
@@ -110,8 +110,11 @@ class Layout:
         wanted = [
             ("subject", *names) for size in sizes for names in itertools.combinations(self.repeated, size)
         ]
-        strata, path = len(wanted), ("subject",)
-        for name in SAMPLED:
+        strata = len(wanted)
+        path: tuple[str, ...] = ("subject",)
+        # A cell lies in one place, so there the same number means another cell.
+        placed = {"region", "subtype", "hemisphere", "section"}.intersection(self.by)
+        for name in SAMPLED[:-1] if placed else SAMPLED:
             if (
                 name in frame
                 and name not in self.by
@@ -139,7 +142,8 @@ class Layout:
 
 def varying_kinds(selection: Selection, by: Sequence[str]) -> list[str]:
     """Columns that were not asked for, but hold different things for the same animals, such as regions."""
-    rows, found = selection.rows, []
+    rows = selection.rows
+    found: list[str] = []
     for name in (*ALWAYS_APART, *CROSSED):
         if name in rows and name not in by and rows[name].nunique(dropna=False) > 1:
             known = ["subject", *by, *found]

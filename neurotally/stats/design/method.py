@@ -156,11 +156,13 @@ def _sparse_counts(layout: Layout, family: str) -> list[str]:
     if family not in DISCRETE:
         return []
     frame = layout.frame
-    totals = np.bincount(
-        group_codes(frame, ["subject", *layout.repeated]), frame.get("count", frame["value"])
-    )
-    if np.mean(totals < 3) <= 0.25:
-        return []
-    return [
-        "Many animals have a total below 3, so ratios are drawn towards 1 and the tests have little power."
-    ]
+    counts = frame.get("count", frame["value"])
+    if not np.bincount(group_codes(frame, layout.factors), counts).all():
+        return [
+            "One group has only zeros. A ratio to it, and its interval, depend on the ½ that is added to totals."
+        ]
+    if np.mean(np.bincount(group_codes(frame, ["subject", *layout.repeated]), counts) < 3) > 0.25:
+        return [
+            "Many animals have a total below 3, so ratios are drawn towards 1 and the tests have little power."
+        ]
+    return []

@@ -56,9 +56,17 @@ class Part:
 
     @classmethod
     def from_fit(cls, fit: Fit, selection: Selection | None = None) -> Part:
+        response = fit._formula.response
+        name = (
+            f"proportion of {response.args[0].render()}"
+            if response.is_a("call", "cbind")
+            else response.render()
+        )
+        plain_measure = selection is not None and response.kind == "column"
         return cls(
-            name=selection.name if selection else fit._formula.response.render(),
-            unit=selection.unit if selection and fit._formula.response.kind == "column" else "",
+            name=selection.name + f", as {name}" * (not plain_measure) if selection else name,
+            # A formula takes counts as they are, where the selection's unit is per area.
+            unit=selection.unit if selection and plain_measure and selection.measure != "count" else "",
             family=fit.family,
             estimates=fit._estimates,
             coefficient_inference=fit._solution.coefficient_inference,

@@ -9,11 +9,12 @@ import pandas as pd
 
 from neurotally.errors import listing
 from neurotally.results.schema import OPTIONAL, RESERVED
-from neurotally.stats.design.layout import Layout
+from neurotally.stats.design.layout import MAX_ADDED_LEVELS, SAMPLED, Layout
 from neurotally.stats.design.selection import Selection, is_filled
 
 _BATCH = re.compile(
-    r"(?i)batch|cohort|run|date|day|stain|plate|gel|litter|cage|experimenter|operator|rig|chamber"
+    r"(?i)batch|cohort|run|round|date|day|stain|slide|plate|gel|litter|cage|"
+    r"experiment|operator|rig|scope|chamber"
 )
 _FIXED_FOR_LIFE = ("group", "genotype", "sex", "strain")
 
@@ -32,9 +33,7 @@ def pitfalls(selection: Selection, layout: Layout) -> Iterator[str]:
                 "different animals with the same ID, give each its own."
             )
         yield from _confounds(rows, name, layout)
-    for name in ("region", "subtype", "epoch", "condition"):
-        if name in rows and name not in layout.by and rows.groupby(list(layout.by))[name].nunique().max() > 1:
-            yield f"Rows of different {name} ({listing(sorted(rows[name].unique()), most=3)}) were pooled."
+    yield from _pooled(rows, layout)
     if lost := sorted(set(selection.table["subject"]) - set(rows["subject"]) - {""}):
         yield f"Left out entirely, with no usable row: {listing(lost, most=8)}."
     for name in layout.repeated:
@@ -43,11 +42,37 @@ def pitfalls(selection: Selection, layout: Layout) -> Iterator[str]:
             yield f"Only one animal has {name} = {listing(animals.index[animals == 1])}; trust nothing about it."
 
 
-def _confounds(rows: pd.DataFrame, factor: str, layout: Layout) -> Iterator[str]:
-    others = [
-        name for name in rows if name not in (*RESERVED, *OPTIONAL, "subject", *layout.by) and name[:1] != "_"
+def _user_columns(rows: pd.DataFrame, layout: Layout) -> list[str]:
+    known = (*RESERVED, *OPTIONAL, "subject", *layout.by)
+    return [name for name in rows if name not in known and not name.startswith("_")]
+
+
+def _pooled(rows: pd.DataFrame, layout: Layout) -> Iterator[str]:
+    """Columns that may name different things, but were averaged over."""
+    kinds = [
+        name for name in ("region", "subtype", "epoch", "condition") if name in rows and name not in layout.by
     ]
-    for name in [*others, *["session"] * ("session" in rows and "session" not in layout.by)]:
+    others = [
+        name
+        for name in _user_columns(rows, layout)
+        if name not in (*SAMPLED, *kinds) and not _BATCH.search(name)
+    ]
+    for name in (*kinds, *others):
+        levels = sorted(rows[name].unique())
+        alike = list(layout.by) if name in kinds else ["subject", *layout.by]
+        few = name in kinds or len(levels) <= MAX_ADDED_LEVELS
+        if len(levels) > 1 and few and rows.groupby(alike)[name].nunique().max() > 1:
+            yield (
+                f"Rows of different {name} ({listing(levels, most=3)}) were pooled. If they are different things, "
+                f"add {name} to 'by' or 'each'."
+            )
+
+
+def _confounds(rows: pd.DataFrame, factor: str, layout: Layout) -> Iterator[str]:
+    for name in [
+        *_user_columns(rows, layout),
+        *["session"] * ("session" in rows and "session" not in layout.by),
+    ]:
         batch = bool(_BATCH.search(name)) or name == "session"
         if (
             not (batch or name.casefold() in _FIXED_FOR_LIFE)

@@ -28,6 +28,11 @@ def about_fit(fit: Fit) -> Iterator[str]:
                 f"Singular fit: the data are too few to tell apart the effects that vary with {grouping.term.name} "
                 "(a variance is zero or a correlation is ±1). A simpler random term fits as well."
             )
+        elif grouping.effects != ["(Intercept)"]:
+            yield (
+                f"Singular fit: the slope of {grouping.effects[0]} was estimated not to vary with "
+                f"{grouping.term.name}. With few groups this is often chance, and its p may then be too small."
+            )
         else:
             yield (
                 f"Singular fit: the variance for {grouping.term.name} was estimated as zero, so the model treats "
@@ -36,7 +41,11 @@ def about_fit(fit: Fit) -> Iterator[str]:
     if solution.dispersion and fit.family != "negative-binomial":
         chi2, df = solution.dispersion
         if chi2 / df > 1.2 and special.chdtrc(df, chi2) < 0.05:
-            remedy = "Choose the negative-binomial family" if fit.family == "poisson" else "Add (1 | row)"
+            remedy = (
+                "Choose the negative-binomial family"
+                if fit.family == "poisson"
+                else "Number the rows in a column, and add it as a random intercept"
+            )
             yield (
                 f"The counts vary {chi2 / df:.1f} times as much as a {fit.family} model allows (overdispersion), "
                 f"so its p-values are too small. {remedy}."

@@ -67,7 +67,7 @@ def fit(
     family, test = choose(family, Family, "family"), choose(test, Test, "test")
     if family == "auto":
         family = "binomial" if parsed.response.is_a("call", "cbind") else "gaussian"
-    notes = []
+    notes: list[str] = []
     if family == "binomial" and parsed.response.kind == "column":
         table, notes = _as_outcome(table, parsed.response.text)
     frame = model_frame(table, parsed)

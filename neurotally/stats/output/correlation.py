@@ -1,6 +1,7 @@
 """Correlations across assays as findings and a section of the report."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,7 +111,7 @@ def _figure(pairs: list[Pair], legend: str) -> Figure:
     return figure
 
 
-def _line(axis: Axes, values: pd.DataFrame, **look: str) -> None:
+def _line(axis: Axes, values: pd.DataFrame, **look: Any) -> None:
     x, y = values["x_value"].to_numpy(), values["y_value"].to_numpy()
     if len(x) >= FEWEST and np.ptp(x) > 0:
         ends = np.array([x.min(), x.max()])

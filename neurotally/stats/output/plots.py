@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -44,15 +44,14 @@ class _Points:
 def data_figures(part: Part) -> dict[str, Figure]:
     """The data with the model's means, by caption."""
     design, points = part.estimates.design, _points(part)
-    figures = {}
+    figures: dict[str, Figure] = {}
     factors = design.factors[:4]
     if factors and math.prod(len(design.levels(name)) for name in factors) <= MAX_CELLS:
         figures |= _means_figure(part, points, factors)
     covariates = [node.columns()[0] for term in design.terms.terms for node in term if node.columns()]
     for name in [name for name in dict.fromkeys(covariates) if not is_factor(design.frame[name])][:1]:
-        figures[f"{part.name} against {name}; one dot for each row."] = _scatter(
-            part, points.rows, name, factors[:1]
-        )
+        caption = f"{part.name} against {name}: a dot for each row, with the model's mean and 95% interval."
+        figures[caption] = _scatter(part, points.rows, name, factors[:1])
     return figures
 
 
@@ -101,14 +100,22 @@ def _means_figure(part: Part, points: _Points, factors: list[str]) -> dict[str, 
     lines = math.ceil(len(panels) / columns)
     figure = new_figure(width * columns + bool(hue), 3.3 * lines)
     axes = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
-    faint = _thinned(points.rows) if len(points.rows) > len(points.animals) else points.rows.iloc[:0]
+    faint = (
+        _thinned(points.rows)
+        if len(points.rows) > len(points.animals) and not points.time
+        else points.rows.iloc[:0]
+    )
     for axis, panel in zip(axes, panels, strict=False):
-        tables = [
+        rows, animals, model = (
             table[(table[facets].to_numpy() == np.array(panel, dtype=object)).all(axis=1)]
             for table in (faint, points.animals, means)
-        ]
-        (_time_course if points.time else _superplot)(axis, *tables, across, hue)
+        )
+        if points.time:
+            _time_course(axis, animals, model, across, hue)
+        else:
+            _superplot(axis, rows, animals, model, across, hue)
         axis.set(title=describe_cell(facets, panel), xlabel="time (s)" if across == "t_start_s" else across)
+    _limit(axes[0], pd.concat([faint["_value"], points.animals["_value"]]), means)
     for axis in axes[len(panels) :]:
         axis.remove()
     for axis in axes[::columns]:
@@ -154,9 +161,14 @@ def _superplot(
             (rows["_x"] + jitter)[own], rows["_value"][own], s=7, color=colour, alpha=alpha, linewidths=0
         )
         marker = _MARKERS[code % len(_MARKERS)] if hue else "o"
-        style = {"color": colour, "marker": marker, "edgecolors": "black", "linewidths": 0.6, "zorder": 3}
+        style: Any = {
+            "color": colour,
+            "marker": marker,
+            "edgecolors": "black",
+            "linewidths": 0.6,
+            "zorder": 3,
+        }
         axis.scatter(bold["_x"], bold["_value"], s=size, label=f"level {code}", **style)
-    _limit(axis, pd.concat([rows["_value"], animals["_value"]]), means)
     x = centre(means) + 0.32 * width
     axis.vlines(x, means["_mean_lower"], means["_mean_upper"], color="black", linewidth=1.2, zorder=4)
     axis.hlines(means["_mean"], x - 0.1 * width, x + 0.1 * width, color="black", linewidth=2, zorder=4)
@@ -175,14 +187,14 @@ def _limit(axis: Axes, values: pd.Series, means: pd.DataFrame) -> None:
 
 def _label_levels(axis: Axes, levels: list[str]) -> None:
     crowded = max(map(len, levels)) > min(80 / len(levels), 10)
-    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_xticks(
         range(len(levels)), [level if len(level) < 30 else f"{level[:28]}…" for level in levels], **slant
     )
 
 
 def _time_course(
-    axis: Axes, rows: pd.DataFrame, animals: pd.DataFrame, means: pd.DataFrame, across: str, hue: str | None
+    axis: Axes, animals: pd.DataFrame, means: pd.DataFrame, across: str, hue: str | None
 ) -> None:
     levels, numeric = list(means[across].cat.categories), is_numeric(means[across])
     places = np.array(levels, dtype=float) if numeric else np.arange(len(levels))
@@ -196,28 +208,44 @@ def _time_course(
         axis.fill_between(
             model["_x"], model["_mean_lower"], model["_mean_upper"], color=COLORS[code], alpha=0.15, lw=0
         )
-        style = {
+        style: Any = {
             "color": COLORS[code],
             "marker": _MARKERS[code % len(_MARKERS)],
             "markersize": 4,
             "zorder": 3,
         }
         axis.plot(model["_x"], model["_mean"], linewidth=2, label=f"level {code}", **style)
-    _limit(axis, animals["_value"], means)
     if not numeric:
         _label_levels(axis, levels)
 
 
 def _scatter(part: Part, rows: pd.DataFrame, covariate: str, hue: list[str]) -> Figure:
+    design = part.estimates.design
+    hue = [name for name in hue if len(design.levels(name)) <= len(COLORS)]
     figure = new_figure(5.5, 3.5)
-    axis = figure.subplots()
+    axis, dots = figure.subplots(), {}
     groups = _thinned(rows).groupby(hue[0], observed=True) if hue else [("", _thinned(rows))]
-    dots = [
-        axis.scatter(table[covariate], table["_value"], s=12, alpha=0.6, linewidths=0) for _, table in groups
-    ]
+    for colour, (level, table) in zip(COLORS, groups, strict=False):
+        dots[level] = axis.scatter(
+            table[covariate], table["_value"], s=12, color=colour, alpha=0.5, linewidths=0
+        )
+        line = table[hue].iloc[[0] * 50].reset_index(drop=True)
+        for name, column in design.frame.items():
+            if not is_factor(column):
+                line[name] = (
+                    np.linspace(table[name].min(), table[name].max(), 50)
+                    if name == covariate
+                    else column.mean()
+                )
+        fitted = part.estimates.inference.table(design.matrix(line))
+        mean, lower, upper = (
+            part.estimates.scale.back(fitted[name].to_numpy()) for name in ("estimate", "lower", "upper")
+        )
+        axis.plot(line[covariate], mean, color=colour)
+        axis.fill_between(line[covariate], lower, upper, color=colour, alpha=0.15, linewidth=0)
     axis.set(xlabel=covariate, ylabel=with_unit(part.name, part.unit))
-    if 1 < len(dots) <= len(COLORS):
-        figure.legend(dots, [str(level) for level, _ in groups], title=hue[0], loc="outside right upper")
+    if hue:
+        figure.legend(dots.values(), dots.keys(), title=hue[0], loc="outside right upper")
     return figure
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from neurotally.stats.models.model import Fit
 
 MOST_PICTURED = 6  # of many measures or regions, those with the smallest p
+_MEASURES = "\0"  # holds their place in methods, so that measures tested alike share a paragraph
 
 
 def fit_section(fit: Fit, title: str | None) -> Section:
@@ -45,17 +46,18 @@ def comparison_section(comparison: Comparison, title: str | None) -> Section:
     measures = joined(dict.fromkeys(part.selection.measure for part in parts if part.selection))
     texts: dict[str, list[str]] = {}
     for part, detail in zip(parts, details, strict=True):
-        texts.setdefault(methods(part, "\0"), []).append(part.name)
+        texts.setdefault(methods(part, _MEASURES), []).append(part.name)
         detail.methods = ""
     sentences = [
-        text.replace("\0", measures if len(texts) == 1 else joined(names)) for text, names in texts.items()
+        text.replace(_MEASURES, measures if len(texts) == 1 else joined(names))
+        for text, names in texts.items()
     ]
     sentences.append(
         f"The false discovery rate across these {len(parts)} comparisons was held at 5% (Benjamini-Hochberg)."
     )
     with style():
         overview = plots.overview_figure(parts)
-    caption = "The first contrast of each comparison, with its 95% interval; filled where its factor passes FDR control."
+    caption = "Each comparison's first contrast and 95% interval; filled where its factor passes FDR control."
     by = f" by {parts[0].title.removeprefix(parts[0].name + ' by ')}" if parts[0].chosen else ""
     return Section(
         title or f"{measures}{by}: {len(parts)} comparisons",

@@ -129,7 +129,9 @@ def methods(part: Part, subject: str) -> str:
         )
     else:
         layout = chosen.layout
-        model = f"a {'repeated-measures ' * bool(layout.within)}{'ANCOVA' if layout.slopes else 'ANOVA'}"
+        model = ("a repeated-measures " if layout.within else "an ") + (
+            "ANCOVA" if layout.slopes else "ANOVA"
+        )
         if chosen.method == "mixed per-animal":
             model = f"a linear mixed model (REML), {layout.formula('y', chosen.animals)},"
         text = (
@@ -140,6 +142,8 @@ def methods(part: Part, subject: str) -> str:
     sentences = [text]
     if chosen:
         sentences.append("The animal was the experimental unit.")
+    if part.selection and len(part.selection.rows) < len(part.selection.table):
+        sentences.append("Values that were missing or failed quality control were left out.")
     if "epsilon" in anova and np.any(anova["epsilon"] < 1):
         sentences.append(
             "Degrees of freedom of repeated factors were multiplied by the Huynh-Feldt epsilon, estimated under "

@@ -124,6 +124,10 @@ def test_regions_and_bands_are_never_pooled(cells):
     assert by_group(cells.rename(columns={"region": "band"})).anova["comparison"].nunique() == 3
 
 
+def test_pooling_over_an_unknown_column_is_warned_of(cells):
+    assert "different muscle (R1, R2, R3)" in by_group(cells.rename(columns={"region": "muscle"})).warnings[0]
+
+
 def test_many_regions_get_fdr_control_and_one_failure_stops_nothing(rng):
     table = simulate.counts(rng, regions=5, sections=1, ratio=3)
     table = table[(table["region"] != "R5") | table["subject"].isin(["m1", "m5"])]

@@ -135,6 +135,22 @@ def test_one_failing_comparison_does_not_stop_a_study(rng, tmp_path):
     }
 
 
+def test_every_panel_shows_all_its_animals(rng):
+    table = pd.concat([simulate.freezing(rng, bins=3, mean=mean).assign(session=mean) for mean in (80, 20)])
+    (figure,) = stats.compare(table, measure="freezing_pct", by=["group", "time"]).section().figures.values()
+    low, high = figure.axes[0].get_ylim()
+    assert len(figure.axes) == 2 and low < table["value"].min() and high > table["value"].max()
+
+
+def test_a_slope_is_drawn_through_its_rows(cells):
+    cells = cells.assign(depth=np.linspace(0, 500, len(cells)) % 97).drop(columns="region")
+    found = stats.compare(
+        cells.assign(value=cells["value"] + cells["depth"]), measure="intensity", by="depth"
+    )
+    (figure,) = found.section().figures.values()
+    assert np.polyfit(*figure.axes[0].lines[0].get_data(), 1)[0] == pytest.approx(1, abs=0.1)
+
+
 def test_prism_tables_keep_each_animal_in_its_place(cells):
     cells = cells[(cells["subject"] != "m1") & ((cells["subject"] != "m2") | (cells["region"] != "R2"))]
     means = cells.pivot_table(index="region", columns="subject", values="value")
