@@ -3,7 +3,7 @@
 Simulated artifacts are added to real EEG, and the average after cleaning is compared with the average of the
 same trials without artifacts, over all channels and from 20 ms after the pulse to 500 ms.
 
-    python benchmarks/artifacts.py [--seeds 5] [--first-seed 100]
+    python benchmarks/artifacts.py [--seeds 3] [--first-seed 100]
 """
 
 import argparse
@@ -75,7 +75,7 @@ def recovery(data, rate, times, case, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=100)
     options = parser.parse_args()
     for source in (visual_response, tms_response):

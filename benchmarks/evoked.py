@@ -39,7 +39,8 @@ def main():
         tests = repeated_anova(values, permutations=200)
         false += (tests[["p_permutation", "p"]].min() <= 0.05).to_numpy()
     print(
-        f"Null studies with any significant test: {false[0] / STUDIES:.1%} corrected, {false[1] / STUDIES:.1%} uncorrected"
+        f"Null studies with any significant test: {false[0] / STUDIES:.1%} corrected, "
+        f"{false[1] / STUDIES:.1%} uncorrected"
     )
 
 

@@ -23,7 +23,8 @@ def agreement():
     error, lag = (ours["amplitude"] / theirs["Amplitude"] - 1).abs(), ours["latency"] - theirs["Latency"]
     print(f"Amplitude: {(error <= 0.01).sum()} of {len(ours)} within 1%, at worst {error.max():.2%}")
     print(
-        f"Median latency {ours['latency'].median():.2f} ms against {theirs['Latency'].median():.2f}; {(lag.abs() <= 1).sum()} within 1 ms"
+        f"Median latency {ours['latency'].median():.2f} ms against {theirs['Latency'].median():.2f}; "
+        f"{(lag.abs() <= 1).sum()} within 1 ms"
     )
 
 

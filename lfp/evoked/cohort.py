@@ -198,6 +198,7 @@ def _finding(tests: pd.DataFrame, among: str, subjects: int) -> str:
     best = found.loc[found["statistic"].idxmax()]
     return (
         f"{what} differs by {among} in {len(found)} of {len(tests)} tests, most{' at ' * bool(best['channel'])}"
-        f"{best['channel']} from {1000 * best['t_start_s']:g} to {1000 * best['t_end_s']:g} ms (F = {best['statistic']:.3g}, "
+        f"{best['channel']} from {1000 * best['t_start_s']:g} to {1000 * best['t_end_s']:g} ms "
+        f"(F = {best['statistic']:.3g}, "
         f"corrected p = {best['p_permutation']:.2g}, {subjects} subjects)."
     )

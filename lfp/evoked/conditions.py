@@ -17,7 +17,7 @@ _CYCLES = 2  # before the event, from which the phase is read
 def trial_conditions(source: Any, trials: Trials, settings: EvokedSettings) -> pd.Series:
     """The condition of each trial that has one, by trial number; "" for all if they are not split."""
     if settings.phase_channel:
-        degrees, amplitude = _stimulation(source, settings, trials.info.get("tacs_hz", settings.tacs))
+        degrees, amplitude = _stimulation(source, settings, trials.info.get("tacs_hz", settings.tacs or 0.0))
         labels = bin_phases(degrees.reindex(trials.table.index).to_numpy(), settings.phase_bins or 4)
         stimulated = amplitude.reindex(trials.table.index) > 0.1 * amplitude.quantile(0.9)
         labels[(labels != "") & ~(stimulated.to_numpy() & ("tacs_hz" in trials.info))] = OFF

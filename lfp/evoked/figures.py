@@ -61,8 +61,8 @@ def tests_figure(
     flat = flatten(positions)
     best = [] if flat is None else sorted(np.argsort(-np.nan_to_num(statistic).max(axis=0))[:_MAPS])
     figure = figures.new_figure(8, 1.5 + min(0.12 * len(channels), 9) + 1.6 * bool(best))
-    layout = [["grid"] * max(len(best), 1), *([list(map(str, best))] if best else [])]
-    panels = figure.subplot_mosaic(layout, height_ratios=[max(len(channels) / 12, 1), 1][: len(layout)])  # type: ignore[call-overload]
+    layout: Any = [["grid"] * max(len(best), 1), *([list(map(str, best))] if best else [])]
+    panels = figure.subplot_mosaic(layout, height_ratios=[max(len(channels) / 12, 1), 1][: len(layout)])
     axes, top = panels["grid"], float(np.nanmax(statistic, initial=1))
     centres = 1000 * (starts + width / 2)
     edges = 1000 * np.append(starts, starts[-1] + width)
@@ -122,12 +122,8 @@ def draw_scalp(axes: Axes, flat: Any, values: Array, *, marked: Any = None, **co
 
 def _draw_butterfly(axes: Axes, times: Array, wave: Array, channels: list[str]) -> None:
     few = len(wave) <= 6
-    lines = axes.plot(
-        1000 * times,
-        wave.T,
-        lw=1 if few else 0.5,
-        **({} if few else {"color": figures.COLORS[0], "alpha": 0.5}),
-    )  # type: ignore[arg-type]
+    look: Any = {"lw": 1} if few else {"lw": 0.5, "color": figures.COLORS[0], "alpha": 0.5}
+    lines = axes.plot(1000 * times, wave.T, **look)
     named = dict(zip(channels, lines, strict=True)) if few else {}
     if len(wave) >= FEWEST_FOR_FIELD_POWER:
         named["GMFP"] = axes.plot(1000 * times, global_field_power(wave), "k", lw=1.5)[0]

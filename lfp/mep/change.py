@@ -77,7 +77,12 @@ def usual_formula(table: pd.DataFrame) -> str:
         table.groupby("subject")["condition"].nunique().max() > 1
         and table.duplicated(["subject", "condition"]).any()
     )
-    return f"log_change ~ {' * '.join(factors) or 1}{' + (1|subject)' * int(repeated)}{' + (1|subject:condition)' * int(crossed)}"
+    terms = [
+        " * ".join(factors) or "1",
+        "(1|subject)" if repeated else "",
+        "(1|subject:condition)" if crossed else "",
+    ]
+    return "log_change ~ " + " + ".join(filter(None, terms))
 
 
 def _column(blocks: pd.DataFrame, own: str, name: str) -> pd.Series:

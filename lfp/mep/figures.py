@@ -48,8 +48,6 @@ def sweeps_figure(
             ylabel=f"Peak to peak ({unit})",
             yscale="log" if own["amplitude"].max() > 0 else "linear",
         )
-        right.yaxis.set_major_formatter("{x:g}")
-        right.tick_params(which="minor", labelleft=False)
         right.legend(ncols=4, fontsize=7, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure
 

@@ -198,7 +198,7 @@ def _refine(epochs: Array, times: Array, patterns: Array) -> tuple[Array, Array]
         return np.linalg.solve(patterns.T @ weighted, weighted.T)
 
     for _ in range(2):
-        patterns = np.linalg.lstsq((filters_for(patterns) @ steps).T, steps.T)[0].T
+        patterns = np.linalg.lstsq((filters_for(patterns) @ steps).T, steps.T)[0].T.astype(float)
     return patterns, filters_for(patterns)
 
 

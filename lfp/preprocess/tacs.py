@@ -91,7 +91,7 @@ def remove_tacs(
 def estimate_artifact(samples: Array, period: float, skipped: Any, cycles: int) -> Array:
     """The artifact in one channel during one block; NaN if too few of its cycles are usable."""
     count, points = int(np.ceil(len(samples) / period)), 4 * int(np.ceil(max(period, 16) / 4))
-    starts = np.arange(count) * period
+    starts = np.arange(count, dtype=np.float64) * period
     missing = ~np.isfinite(samples)
     holes = np.reshape(true_spans(missing), (-1, 2)) + np.array([-_RINGING, _RINGING])
     ends = [[-1, _RINGING], [len(samples) - _RINGING, len(samples) + period]]

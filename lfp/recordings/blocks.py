@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lfp.recordings.channels import fold_label, natural_order
 from lfp.recordings.model import Array, Channel, Hints, Recording, Run
 from neurotally.errors import InputError
+from neurotally.folders import names_in
 
 _JITTER = 1e-4  # s; acquisition systems stamp blocks no more exactly than this
 _SCAN_BYTES = 2**24
@@ -126,7 +127,5 @@ def from_first_sample(
 
 def files_in(folder: Path, suffix: str) -> list[Path]:
     """A folder's files with this suffix in any case, without hidden ones."""
-    found = (
-        file for file in folder.iterdir() if file.suffix.lower() == suffix and not file.name.startswith(".")
-    )
-    return sorted(found, key=lambda file: natural_order(file.name))
+    names = (name for name in names_in(folder) if name.lower().endswith(suffix))
+    return [folder / name for name in sorted(names, key=natural_order)]

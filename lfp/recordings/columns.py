@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from neurotally.tables.text import read_text
 _LARGE_BYTES = 2**21
 _COUNTERS = ("", "index", "sample", "samples", "n", "#")
 _SCALP = r"(?i)(?:fp|af|f|fc|ft|c|cp|tp|t|p|po|o)(?:z|\d+)"
-_WITH_UNIT = re.compile(r"(.+?)[ _]*[ _(\[](\w+)[)\]]?")
+_WITH_UNIT = re.compile(r"(.+?)[ _]*(?:[(\[]([\w ]+)[)\]]|[ _]([umnμ]V))")  # "Layer V" has none
 
 
 def read_columns(path: Path, hints: Hints) -> list[Recording]:
@@ -79,8 +80,9 @@ def read_columns(path: Path, hints: Hints) -> list[Recording]:
 
 
 def _name_and_unit(heading: str) -> tuple[str, str | None]:
-    parts = _WITH_UNIT.fullmatch(heading)
-    return (parts[1], parts[2]) if parts and microvolts_per(parts[2]) else (heading, None)
+    parts = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading))
+    unit = (parts[2] or parts[3]).replace(" ", "") if parts else None
+    return (parts[1], unit) if parts and microvolts_per(unit) else (heading, None)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -120,36 +122,53 @@ def _read_plain(path: Path) -> tuple[list[str], Array] | None:
 
 
 def _read_any(path: Path) -> tuple[list[str], Array]:
+    """The columns that hold numbers, with a row of NaN for each empty line."""
     rows = read_rows(path)
-    width = max(len(cells) for cells in rows.cells[len(rows.cells) // 2 :])
+    lower = rows.cells[len(rows.cells) // 2 :]
+    width = max(len(cells) for cells in lower)
+    numeric = [
+        i for i in range(width) if any(i < len(cells) and is_number(cells[i]) for cells in rows.cells[::-1])
+    ]
+    top = [[cells[i] if i < len(cells) else "" for i in numeric] for cells in rows.cells[:200]]
     start = next(
-        (i for i, cells in enumerate(rows.cells[:200]) if _is_data(cells) and 2 * len(cells) > width), None
+        (
+            i
+            for i, cells in enumerate(top)
+            if numeric and _is_data(cells) and 2 * len(rows.cells[i]) > numeric[-1] + 1
+        ),
+        None,
     )
     if start is None:
         raise InputError(
-            "has no rows of numbers alone, so it is no recording. Check that it is the right file.", path
+            "has no rows of plain numbers, so it is no recording. Check that it is the right file.", path
         )
-    headings = rows.cells[start - 1] if start else []
-    body, lines = rows.cells[start:], rows.lines[start:]
-    width = max(len(cells) for cells in body)
-    if headings and len(headings) < width:
+    while start and _is_spoilt(top[start - 1]):
+        start -= 1
+    headings = top[start - 1] if start else []
+    units = [cell.strip("()[]-") for cell in headings]
+    if start > 1 and any(microvolts_per(unit) or unit in ("s", "ms") for unit in units):  # a row of units
+        headings = [
+            f"{name} ({unit})" if unit else name for name, unit in zip(top[start - 2], units, strict=True)
+        ]
+    if headings and not headings[-1]:
         raise InputError(
-            f"line {rows.lines[start - 1]} has {len(headings)} headings for {width} columns. Head each.", path
+            f"line {rows.lines[start - 1]} has fewer headings than there are columns. Head each.", path
         )
-    marks = decimal_marks(cell for cells in body[:1000] for cell in cells) or {
-        "," if rows.separator == ";" else "."
-    }
-    headings = headings[:width]
-    columns = [
-        parse_numbers(
+    body, lines = rows.cells[start:], rows.lines[start:]
+    marks = decimal_marks(cell for cells in body[:1000] for cell in cells)
+    array = np.full((lines[-1] - lines[0] + 1, len(numeric)), np.nan)
+    for place, i in enumerate(numeric):
+        array[np.subtract(lines, lines[0]), place] = parse_numbers(
             [cells[i] if i < len(cells) else "" for cells in body],
             path=path,
-            column=headings[i] if headings else str(i + 1),
+            column=headings[place] if headings else str(i + 1),
             lines=lines,
-            file_marks=marks,
+            file_marks=marks or {"," if rows.separator == ";" else "."},
         )
-        for i in range(width)
-    ]
-    array = np.full((lines[-1] - lines[0] + 1, width), np.nan)
-    array[np.subtract(lines, lines[0])] = np.column_stack(columns)
     return headings, array
+
+
+def _is_spoilt(cells: list[str]) -> bool:
+    """Whether a row above the first clean one is samples with a fault, which must not pass for headings."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    return 2 * len(numbers) >= len(cells) and not all(cell.isdecimal() for cell in numbers)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -85,9 +86,7 @@ def companions(path: Path) -> list[Path]:
         ".rhs": lambda: files_in(path.parent, ".dat") if path.stem == "info" else [],
         ".vhdr": lambda: brainvision_files(path),
         ".set": lambda: [path.with_suffix(".fdt")],
-        ".fif": lambda: [
-            f for f in files_in(path.parent, ".fif") if re.fullmatch(re.escape(path.stem) + r"-\d+", f.stem)
-        ],
+        ".fif": lambda: list(takewhile(Path.exists, (path.with_stem(f"{path.stem}-{i}") for i in count(1)))),
     }
     if not path.is_file() or not path.stat().st_size:
         return []

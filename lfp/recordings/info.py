@@ -8,6 +8,7 @@ import pandas as pd
 from lfp.recordings import formats
 from lfp.recordings.model import Hints, Recording
 from lfp.recordings.neuralynx import read_events
+from lfp.trials.table import find_table
 from neurotally.analysis import Inspector
 from neurotally.errors import InputError, require_file
 
@@ -71,5 +72,7 @@ def _tally(events: pd.DataFrame) -> dict[str, int]:
 
 
 INSPECTOR = Inspector(
-    accepts=lambda path: formats.accepts(path) or path.suffix.lower() == ".nev", describe=describe
+    accepts=lambda path: formats.accepts(path) or path.suffix.lower() == ".nev",
+    describe=describe,
+    usual_analysis=lambda path: "stepwise" if find_table(path) else "spectrum",
 )

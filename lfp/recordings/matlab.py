@@ -192,14 +192,18 @@ def _labels(values: dict[str, Any], parent: str) -> list[str]:
 def _fieldtrip(struct: dict[str, Any], hints: Hints, path: Path) -> Recording:
     """Raw or time-locked data. A single trial that starts at 0 s or later is a continuous recording."""
     names = [str(label) for label in np.atleast_1d(struct["label"])]
-    stored, clocks = struct.get("trial", struct.get("avg")), struct["time"]
+    stored, clocks = struct["trial" if "trial" in struct else "avg"], struct["time"]
     if not isinstance(clocks, list) and clocks.ndim == 1 and clocks.dtype != object:
         stored = np.reshape(stored, (-1, len(names), len(clocks)))
         clocks = [clocks] * len(stored)
     trials = [np.reshape(trial, (len(names), -1)) for trial in stored]
     rate = float(struct.get("fsample") or rate_and_runs(np.asarray(clocks[0], dtype=float), path)[0])
     table = pd.DataFrame(index=range(len(trials)))
-    if _is_array(info := np.atleast_1d(struct.get("trialinfo"))) and "trial" in struct:
+    if (
+        (info := np.asarray(struct.get("trialinfo", ""))).dtype.kind in "fiu"
+        and info.size
+        and "trial" in struct
+    ):
         table = pd.DataFrame(info.reshape(len(trials), -1).astype(float)).rename(
             columns=lambda i: f"trialinfo_{i + 1}"
         )

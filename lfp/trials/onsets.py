@@ -59,7 +59,7 @@ def find_onsets(recording: Recording, settings: TrialSettings, table: pd.DataFra
     if recording.trial_info is not None:
         return _already_cut(recording, recording.trial_info, settings, table)
     columns = {} if table is None else {fold(name): name for name in table.columns}
-    align, labels, notes = list(settings.align), list(settings.event), []
+    align, labels, notes = list(settings.align), list(settings.event), list[str]()
     timed = next((columns[name] for name in TIME_COLUMNS if name in columns), None)
     if table is not None and not labels and (timed or (align and fold(align[0]) in columns)):
         anchor = timed or columns[fold(align[0])]

@@ -373,6 +373,8 @@ def test_missing_samples_are_gaps():
     [
         ("time_s,CA1 (mV),CA3 [uV]\n0,0.0015,4\n0.001,0.0025,5\n0.002,0.0035,6\n", {}, "uV"),
         ("Rat 7\nTime (ms);CA1;CA3\n0;1,5;4\n1;2,5;5\n2;3,5;6\n", {"unit": "uV"}, "uV"),
+        ("t,CA1,CA3,note\nms,mV,uV,\n0,0.0015,4,\n1,0.0025,5,tone\n2,0.0035,6,\n", {}, "uV"),
+        ("Layer V,Layer VI\n1.5,4\n2.5,5\n3.5,6\n", {"rate": 1000}, "a.u."),
         ("1.5,4\n-2.5,5\n3.5,6\n", {"rate": 1000}, "a.u."),
         (",0,1\n0,1.5,4\n1,2.5,5\n2,3.5,6\n", {"rate": 1000}, "a.u."),
     ],
@@ -382,6 +384,12 @@ def test_csv_as_people_save_it(tmp_path, text, settings, unit):
     found = load(tmp_path / "a.csv", **settings)
     assert (found.rate, found.unit) == (1000, unit)
     np.testing.assert_allclose(np.abs(found.segments[0].data), [[1.5, 2.5, 3.5], [4, 5, 6]])
+
+
+def test_a_fault_in_the_first_row_is_not_taken_for_headings(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b\n0.5,#DIV/0!\n1.5,2\n0.5,3\n", encoding="utf-8")
+    with pytest.raises(InputError, match="line 2: '#DIV/0!'"):
+        load(tmp_path / "a.csv", rate=1000)
 
 
 def test_a_large_csv_keeps_its_empty_lines(tmp_path):
