@@ -16,6 +16,7 @@ from skimage import morphology, segmentation
 from histo.cfos import phantom
 from histo.cfos.contrast import local_contrast
 from histo.cfos.grid import NUCLEUS, Grid
+from histo.cfos.stains import Staining
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "histo" / "cfos_fluorescent"
 PIXEL_SIZES = {"wue1": 0.625, "inns1": 1.0, "mue": 1.25}
@@ -100,9 +101,11 @@ def real_example(images: list[Labelled], rng: np.random.Generator) -> np.ndarray
         image = phantom.blur(image, diameter * rng.uniform(0.03, 0.16))
     if rng.random() < 0.5:  # weaker or stronger staining
         image = level * (image / level) ** _log_uniform(rng, 0.7, 1.4)
-    if rng.random() < 0.35:
-        fine = float(np.std(image - phantom.blur(image, 1.5)))
-        image += rng.standard_normal(image.shape, dtype=np.float32) * rng.uniform(0.3, 1.3) * fine
+    if rng.random() < 0.5:  # up to the noise in which the faintest labelled nuclei can only just be seen
+        inside = (votes > 0.7) if (votes > 0.7).sum() > 50 else np.ones(votes.shape, bool)
+        faint = max(float(np.quantile(phantom.blur(image, diameter / 6)[inside], 0.2)) - level, 0.1 * level)
+        noise = faint * diameter * _log_uniform(rng, 0.015, 0.1)
+        image += rng.standard_normal(image.shape, dtype=np.float32) * noise * np.sqrt(np.abs(image) / level)
     image, tissue = _with_artefacts(image, level, diameter, rng, chance=0.12)
     if rng.random() < 0.15:
         image = np.minimum(image, level * rng.uniform(2.5, 6))
@@ -142,9 +145,46 @@ def simulated_example(rng: np.random.Generator) -> np.ndarray:
     image, tissue = _with_artefacts(image + stain, 1.0, diameter, rng, chance=0.3)
     image = phantom.blur(image, diameter * rng.uniform(0.02, 0.14))
     image += noise * np.sqrt(np.maximum(image, 0.1)) * rng.standard_normal(shape, dtype=np.float32)
-    if rng.random() < 0.25:
+    if rng.random() < 0.2:
         image = np.minimum(image, 1 + faintest * rng.uniform(1.2, 3))
     return _example(_with_offset(image, 1.0, rng), votes, tissue, centres, diameters)
+
+
+def brightfield_example(rng: np.random.Generator) -> np.ndarray:
+    """DAB nuclei, from faint to black, round to ragged and smooth to grainy, among unstained and fainter ones."""
+    shape = (2 * SIZE, 2 * SIZE)
+    diameter = 2 * _log_uniform(rng, 5.2, 8.3)
+    room = shape[0] * shape[1] / diameter**2
+    count = 0 if rng.random() < 0.1 else int(room * _log_uniform(rng, 0.03, 0.35))
+    centres = phantom.scatter(shape, count, diameter * 0.7, rng, touching=rng.uniform(0, 0.3))
+    diameters = diameter * np.exp(rng.normal(0, rng.uniform(0.1, 0.35), len(centres))).clip(0.55, 1.7)
+    gaps = np.hypot(*(centres[:, None] - centres).T) / (diameters[:, None] + diameters) * 2
+    apart = ~np.tril(gaps < rng.uniform(0.75, 1), -1).any(axis=1)
+    centres, diameters = centres[apart], diameters[apart]
+
+    least = (0.012, 0.05)[rng.integers(2)]  # without a counterstain and with one
+    ground = rng.uniform(0.03, 0.5) + sum(
+        _log_uniform(rng, 0.003, 0.05) * phantom.texture(shape, diameter * _log_uniform(rng, 0.08, 1.5), rng)
+        for _ in range(2)
+    )
+    rough = max(float(np.median(local_contrast(cv2.pyrDown(ground)).texture)), least)
+    others = rng.uniform(0, shape, (int(room * rng.uniform(0, 0.3)), 2))
+    sizes, traces = diameter * rng.uniform(0.5, 1.4, len(others)), rough * rng.uniform(1, 6, len(others))
+    ground += phantom.nuclei(shape, others, sizes, traces, rng, elongation=2) * rng.choice([1, 1, -0.5])
+    faintest = 9 * rough * _log_uniform(rng, 1, 3)
+    levels = faintest * np.exp(
+        rng.uniform(0, np.log(max(_log_uniform(rng, 0.6, 9) / faintest, 1.5)), len(centres))
+    )
+    style = {"elongation": rng.uniform(1.2, 3), "dome": rng.uniform(0, 0.8), "lobes": rng.uniform(0.02, 0.2)}
+    stain = phantom.nuclei(shape, centres, diameters, levels, rng, hollow=rng.uniform(0, 0.8), **style)
+    votes = (stain > 0.2 * faintest).astype(np.float32)
+    grain = rng.uniform(0, 0.8) * phantom.texture(shape, diameter * rng.uniform(0.05, 0.14), rng)
+    stain *= np.exp(grain * phantom.texture(shape, diameter, rng).clip(-1, 1))
+    stain += rng.uniform(0, 0.3) * phantom.blur(stain, diameter * rng.uniform(0.15, 0.6))
+    density, tissue = _with_artefacts(ground + stain, 0.25, diameter, rng, chance=0.25)
+    light = phantom.blur(np.exp(-density), diameter * rng.uniform(0.02, 0.12))
+    light += _log_uniform(rng, 0.003, 0.03) * rng.standard_normal(shape, dtype=np.float32)
+    return _example(light, votes, tissue, centres, diameters, least_texture=least)
 
 
 def _with_artefacts(
@@ -178,11 +218,20 @@ def _with_offset(image: np.ndarray, level: float, rng: np.random.Generator) -> n
 
 
 def _example(
-    image: np.ndarray, votes: np.ndarray, tissue: np.ndarray, centres: np.ndarray, diameters: np.ndarray
+    image: np.ndarray,
+    votes: np.ndarray,
+    tissue: np.ndarray,
+    centres: np.ndarray,
+    diameters: np.ndarray,
+    *,
+    least_texture: float = 0.0,
 ) -> np.ndarray:
+    """Inputs and targets. With ``least_texture``, the image is transmitted light."""
     grid = Grid((image.shape[0], image.shape[1]), (SIZE, SIZE))
     planes = np.stack([image, votes * tissue, tissue])
     signal, mask, tissue = grid.resample(lambda y, x: planes[:, y, x], (slice(0, SIZE), slice(0, SIZE)))
+    if least_texture:
+        signal = Staining("brightfield", (1.0,)).signal(signal[None])
     heat, size = np.zeros((2, SIZE, SIZE), np.float32)
     tissue = cv2.blur(tissue, (3, 3))
     for (row, column), diameter in zip(grid.from_image(centres), diameters / grid.step.mean(), strict=True):
@@ -197,4 +246,6 @@ def _example(
             bump = np.minimum(1.25 * np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * width**2)), 1)
             size[box][bump > heat[box]] = np.log(diameter / NUCLEUS)
             heat[box] = np.maximum(heat[box], bump)
-    return np.concatenate([local_contrast(signal).network_input(), [heat, mask, size]]).astype(np.float16)
+    return np.concatenate(
+        [local_contrast(signal, least_texture=least_texture).network_input(), [heat, mask, size]]
+    ).astype(np.float16)

@@ -1,7 +1,8 @@
-"""Train the c-Fos detector. Needs torch and onnx, which Neurotally itself does not.
+"""Train the c-Fos networks. Needs torch and onnx, which Neurotally itself does not.
 
-python training/cfos_network.py --out histo/cfos/model/nuclei.onnx
-python training/cfos_network.py --leave-out mue --out training/left_out/mue.onnx
+python training/cfos_network.py --out histo/cfos/model/fluorescent.onnx
+    python training/cfos_network.py --brightfield --steps 1500 --out histo/cfos/model/brightfield.onnx
+python training/cfos_network.py --leave-out mue --steps 2000 --out training/left_out/mue.onnx
 """
 
 import argparse
@@ -10,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from cfos_examples import PIXEL_SIZES, SIZE, read_lab, real_example, simulated_example
+from cfos_examples import PIXEL_SIZES, SIZE, brightfield_example, read_lab, real_example, simulated_example
 from torch import nn
 from torch.nn import functional
 
 CROP = 48
 BATCH = 16
-EXAMPLES = 1200  # of each lab, and of simulation
-SIMULATED_SHARE = 0.25
+EXAMPLES = 800  # of each lab, and of simulation
+SIMULATED_SHARE = 0.2
 
 
 def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Sequential:
@@ -48,13 +49,13 @@ class Network(nn.Module):
 
 
 def examples(source: str, cache: Path | None) -> np.ndarray:
-    """The examples of one lab, or of "simulation"."""
+    """The examples of one lab, or the simulated ones of "simulation" (fluorescence) or "brightfield"."""
     stored = cache / f"{source}.npy" if cache else None
     if stored and stored.exists():
         return np.load(stored, mmap_mode="r")
     rng = np.random.default_rng(list(source.encode()))
-    if source == "simulation":
-        made = np.stack([simulated_example(rng) for _ in range(EXAMPLES)])
+    if make := {"simulation": simulated_example, "brightfield": brightfield_example}.get(source):
+        made = np.stack([make(rng) for _ in range(EXAMPLES)])
     else:
         images = read_lab(source)
         made = np.stack([real_example(images, rng) for _ in range(EXAMPLES)])
@@ -95,12 +96,12 @@ def _orthogonal(update: torch.Tensor) -> torch.Tensor:
     return matrix.reshape(update.shape)
 
 
-def train(labs: list[str], *, steps: int, cache: Path | None) -> Network:
-    """Fit the network to these labs, each with the same weight, and to simulation."""
+def train(sources: dict[str, float], *, steps: int, cache: Path | None) -> Network:
+    """Fit the network to examples drawn from these sources in these shares."""
     torch.manual_seed(0)
     rng = np.random.default_rng(0)
-    pools = [examples(source, cache) for source in [*labs, "simulation"]]
-    shares = [(1 - SIMULATED_SHARE) / len(labs)] * len(labs) + [SIMULATED_SHARE]
+    pools = [examples(source, cache) for source in sources]
+    shares = list(sources.values())
     network = Network().to(memory_format=torch.channels_last)
     momenta = {p: torch.zeros_like(p) for p in network.parameters() if p.ndim == 4 and p.shape[-1] == 3}
     adam = torch.optim.Adam([p for p in network.parameters() if p not in momenta])
@@ -144,12 +145,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--leave-out", choices=list(PIXEL_SIZES))
+    parser.add_argument("--brightfield", action="store_true")
     parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the examples between runs")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     labs = [lab for lab in PIXEL_SIZES if lab != arguments.leave_out]
-    export(train(labs, steps=arguments.steps, cache=arguments.cache), arguments.out)
+    sources = dict.fromkeys(labs, (1 - SIMULATED_SHARE) / len(labs)) | {"simulation": SIMULATED_SHARE}
+    if arguments.brightfield:  # widefield fluorescence supplies some real tissue texture
+        sources = {"brightfield": 0.9, "inns1": 0.1}
+    export(train(sources, steps=arguments.steps, cache=arguments.cache), arguments.out)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from scipy import special
 
+from histo.cfos.network import shipped_network
 from histo.cfos.peaks import FEATURE_COUNT
 from histo.cfos.stains import Kind
 from neurotally.atomic import write_json
@@ -33,7 +34,7 @@ class Criterion(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     format: Literal["neurotally-cfos-model"] = "neurotally-cfos-model"
-    format_version: int = FORMAT_VERSION  # also fixes the network whose features are weighted
+    format_version: int = FORMAT_VERSION  # also fixes the networks whose features are weighted
     weights: Annotated[tuple[float, ...], Field(min_length=FEATURE_COUNT, max_length=FEATURE_COUNT)] = (
         1.0,
         *[0.0] * (FEATURE_COUNT - 1),
@@ -47,6 +48,15 @@ class Criterion(BaseModel):
     def fingerprint(self) -> str:
         """A short name that differs between criteria."""
         return hashlib.sha256(repr((self.weights, self.bias)).encode()).hexdigest()[:12]
+
+    def require_fit(self, kind: Kind, image: Path | None = None) -> None:
+        """Refuse a staining that goes through the other network, whose features mean something else."""
+        if self.staining and shipped_network(self.staining) != shipped_network(kind):
+            raise InputError(
+                f"the model was trained on {self.staining} images, and this one is {kind}. Use a model "
+                "trained on images like it or, if it was misjudged, give --staining.",
+                image,
+            )
 
     def confidence(self, features: np.ndarray) -> np.ndarray:
         """From 0 to 1 for each candidate."""

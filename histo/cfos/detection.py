@@ -60,6 +60,7 @@ class Candidates:
 
     def judged(self, criterion: Criterion) -> "Candidates":
         """The same candidates, with their confidence by this criterion."""
+        criterion.require_fit(self.staining.kind)
         return replace(self, table=self.table.assign(confidence=criterion.confidence(self.features)))
 
     def in_diameters(self, xyz: np.ndarray) -> np.ndarray:

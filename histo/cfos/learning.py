@@ -18,7 +18,7 @@ from neurotally.errors import InputError
 FEWEST_POINTS = 20
 MATCH = 0.5  # diameters between a mark and its cell
 _FOLDS = 5
-_RIDGE = (2.0, 8.0)  # on the named features and on the hidden layer, which has more room to overfit
+_RIDGE = (3.0, 25.0)  # on the named features and on the hidden layer, which has more room to overfit
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,11 @@ def learn_criterion(examples: Sequence[Example], *, min_confidence: float = MIN_
     with a ridge penalty that draws it towards the shipped criterion, so that a few marks change little.
     ``min_confidence`` is the threshold behind `Lesson.before`; the new criterion is meant for the default.
     """
+    kinds = sorted({example.candidates.staining.kind for example in examples})
+    if "fluorescent" in kinds and len(kinds) > 1:
+        raise InputError(
+            "the images mix fluorescence and brightfield. Train one model for each, or give --staining."
+        )
     whole = [_label(example) for example in examples]
     points = sum(len(image.marks) for image in whole)
     if points < FEWEST_POINTS:
@@ -103,7 +108,6 @@ def learn_criterion(examples: Sequence[Example], *, min_confidence: float = MIN_
     ]
     before = sum((_agreement(image, image.confidence >= min_confidence) for image in images), Agreement())
     after = _cross_validate(images)
-    kinds = {example.candidates.staining.kind for example in examples}
     facts = {
         "images": len(images),
         "points": points,
@@ -113,7 +117,7 @@ def learn_criterion(examples: Sequence[Example], *, min_confidence: float = MIN_
     criterion = _fit(images).model_copy(
         update={
             "diameter": examples[0].candidates.diameter,
-            "staining": kinds.pop() if len(kinds) == 1 else None,
+            "staining": kinds[-1],
             "training": facts,
         }
     )

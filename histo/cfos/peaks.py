@@ -12,7 +12,18 @@ from histo.cfos.network import HIDDEN, run_network
 from histo.cfos.stains import Staining
 
 FLOOR = -3.5  # log odds below which a peak is no candidate
-FEATURES = ("odds", "mask", "ratio", "signal_to_texture", "size", "size_squared", "crowding", "counterstain")
+FEATURES = (
+    "odds",
+    "mask",
+    "ratio",
+    "signal_to_texture",
+    "size",
+    "size_squared",
+    "crowding",
+    "counterstain",
+    "spread",
+    "cut_off",
+)
 FEATURE_COUNT = len(FEATURES) + HIDDEN
 PEAK = np.dtype(
     [
@@ -26,7 +37,10 @@ PEAK = np.dtype(
         ("features", "f4", FEATURE_COUNT),
     ]
 )
-_APART = 0.6  # centres nearer than this share of a diameter are one nucleus
+_APART = 0.5  # centres nearer than this share of a diameter are one nucleus
+_APART_IN_DEPTH = 0.6  # and views in two planes, which wander more
+_GLARE = 0.05  # what is fainter than this share of a nucleus nearby is its light, out of focus
+_GLARE_SPAN = 27  # grid pixels: two diameters to each side
 _VALLEY = 0.7  # between two nuclei, one above the other, the signal falls below this share of the dimmer
 
 
@@ -58,7 +72,21 @@ def plane_peaks(
     weaker, crowding = _rivals(peaks, centre[at])
     size = maps.size[at]
     ratio, to_texture = (disc_means(plane, peaks["position"], core) for plane in seen)
-    named = [centre[at], maps.mask[at], ratio, to_texture, size, size**2, crowding, counterstain]
+    spread = disc_means(seen[0], peaks["position"], np.full(len(peaks), 0.75 * NUCLEUS))
+    to_border = np.minimum(peaks["position"], np.array(centre.shape) - 1 - peaks["position"]).min(axis=1)
+    cut_off = np.clip(1 - to_border / (0.5 * NUCLEUS), 0, 1)
+    named = [
+        centre[at],
+        maps.mask[at],
+        ratio,
+        to_texture,
+        size,
+        size**2,
+        crowding,
+        counterstain,
+        spread,
+        cut_off,
+    ]
     peaks["features"] = np.column_stack([*named, maps.hidden[:, at[0], at[1]].T])
     return peaks[~weaker], excess
 
@@ -132,9 +160,11 @@ def once_in_depth(peaks: np.ndarray, excess: np.ndarray, slab_depth: float | Non
     Views at one place belong to one nucleus unless the signal dips between them, which needs no z step. If
     ``slab_depth`` is known, in grid pixels, views too near in depth for two nuclei are one in any case.
     """
+    glare = cv2.dilate(excess.max(axis=0), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_GLARE_SPAN,) * 2))
+    peaks = peaks[peaks["excess"] > _GLARE * glare[*peaks["pixel"].T]]
     rank = peaks["excess"] * special.expit(peaks["features"][:, 0])
-    strong, weak, distance = _ranked_pairs(peaks, rank, _APART * peaks["diameter"].max(initial=0))
-    near = distance < _APART * np.maximum(peaks["diameter"][strong], peaks["diameter"][weak])
+    strong, weak, distance = _ranked_pairs(peaks, rank, _APART_IN_DEPTH * peaks["diameter"].max(initial=0))
+    near = distance < _APART_IN_DEPTH * np.maximum(peaks["diameter"][strong], peaks["diameter"][weak])
     near &= peaks["slab"][strong] != peaks["slab"][weak]
     strong, weak, distance = strong[near], weak[near], distance[near]
     places = np.column_stack([peaks["slab"], peaks["position"]])
@@ -146,5 +176,5 @@ def once_in_depth(peaks: np.ndarray, excess: np.ndarray, slab_depth: float | Non
         lowest = np.minimum(lowest, ndimage.map_coordinates(excess, place, order=1, mode="nearest"))
     same = lowest > _VALLEY * np.minimum(peaks["excess"][strong], peaks["excess"][weak])
     if slab_depth:
-        same |= np.hypot(distance, way[0] * slab_depth) < _APART * peaks["diameter"][strong]
+        same |= np.hypot(distance, way[0] * slab_depth) < _APART_IN_DEPTH * peaks["diameter"][strong]
     return np.delete(peaks, weak[same])

@@ -44,6 +44,7 @@ def scene_specimen(scene: Scene, settings: DetectionSettings, criterion: Criteri
             pixel_size=resolve_pixel_size(scene, settings.pixel_size),
             diameter=settings.diameter or criterion.diameter or DIAMETER,
             z_step=z_step,
+            counterstain=settings.counterstain,
         )
     except InputError as error:
         raise InputError(error.message, scene.path) from None
@@ -110,6 +111,7 @@ def search(
     scene: Scene, specimen: Specimen, criterion: Criterion, progress: Progress | None = None
 ) -> Candidates:
     """`scene_candidates`, for a caller who needs the specimen too."""
+    criterion.require_fit(specimen.staining.kind, scene.path)
     found = find_candidates(specimen, progress=progress).judged(criterion)
     flags = [*found.flags, *_exposure_flags(scene, specimen, found), *_size_flags(found)]
     if criterion.staining not in (None, found.staining.kind):

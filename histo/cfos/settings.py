@@ -28,6 +28,9 @@ class DetectionSettings(ImageSettings):
         description="Bright nuclei (fluorescent), dark nuclei in a grey image (brightfield), or DAB in colour "
         "with any counterstain. By default it is recognised from the image.",
     )
+    counterstain: Literal["auto", "methyl green", "haematoxylin", "none"] = Field(
+        "auto", description="The counterstain of DAB pictures. By default it is recognised from each image."
+    )
     z_step: float | None = Field(
         None,
         gt=0,

@@ -3,17 +3,15 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import shapely
 import shapely.geometry
 import tifffile
+from scipy import ndimage
 
 from histo.cfos import phantom
-from histo.cfos.stains import Kind
-
-Counterstain = Literal["methyl green", "haematoxylin", "none"]
+from histo.cfos.stains import Counterstain, Kind
 
 _DAB = np.array([0.36, 0.58, 0.73], np.float32)
 _COUNTERSTAINS = {"methyl green": (0.92, 0.28, 0.27), "haematoxylin": (0.70, 0.64, 0.30), "none": (0, 0, 0)}
@@ -109,8 +107,6 @@ def simulate_stack(
     seed: int = 0,
 ) -> np.ndarray:
     """A confocal stack (ZYX, 16 bit, 1 µm pixels) of round nuclei at these x, y and z in pixels and planes."""
-    from scipy import ndimage
-
     rng = np.random.default_rng(seed)
     z, y, x = np.ogrid[: shape[0], : shape[1], : shape[2]]
     stain = np.zeros(shape, np.float32)

@@ -10,7 +10,7 @@ import numpy as np
 
 from histo.cfos.grid import Grid, Window
 from histo.cfos.network import run_network, shipped_network
-from histo.cfos.stains import Kind, Staining, estimate_staining
+from histo.cfos.stains import Counterstain, Kind, Staining, estimate_staining
 from neurotally.errors import InputError
 
 DIAMETER = 11.0  # µm: midway between the 8 and 16 µm that the detector was trained to expect
@@ -31,6 +31,7 @@ class Specimen:
     diameter: float = DIAMETER
     z_step: float | None = None
     kind: Kind | Literal["auto"] = "auto"
+    counterstain: Counterstain | Literal["auto"] = "auto"
     channel: str = ""
     flags: tuple[str, ...] = ()
 
@@ -95,7 +96,9 @@ class Specimen:
         if kind == "auto":
             colour = len(self.read(0, slice(0, 1), slice(0, 1))) == 3
             kind = "dab" if colour else "brightfield" if _is_brightfield(self.samples) else "fluorescent"
-        return Staining() if kind == "fluorescent" else estimate_staining(kind, self.samples)
+        return (
+            Staining() if kind == "fluorescent" else estimate_staining(kind, self.samples, self.counterstain)
+        )
 
 
 def array_specimen(

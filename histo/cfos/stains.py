@@ -1,6 +1,6 @@
 """From the colours of a stained section to one signal in which positive nuclei are bright."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import cv2
@@ -9,13 +9,16 @@ import numpy as np
 from histo.cfos.contrast import Contrast, local_background, local_contrast
 
 Kind = Literal["fluorescent", "brightfield", "dab"]
+Counterstain = Literal["methyl green", "haematoxylin", "none"]
 
 DAB = (0.27, 0.57, 0.78)  # optical density in red, green and blue (Ruifrok and Johnston, 2001)
 _FLARE = 0.04  # stray light: nothing looks darker than this share of white
 _BASE = 0.35  # added to optical density, so that a plainly stained nucleus has a fluorescent one's contrast
-# However smooth the tissue, a nucleus needs about six times this density; more over a counterstain, which
-# never unmixes perfectly.
-LEAST_TEXTURE = (0.012, 0.05)
+# However smooth the tissue, a nucleus needs about six times this density. A counterstain never unmixes
+# perfectly, and haematoxylin, whose colour is nearer to DAB's, leaves more behind than methyl green.
+_LEAST_TEXTURE = {"none": 0.012, "methyl green": 0.03, "haematoxylin": 0.065}
+_STOCK = {"methyl green": (0.98, 0.14, 0.13), "haematoxylin": (0.65, 0.70, 0.29)}
+_GREEN_TO_RED = (0.45, 0.65)  # a counterstain's densities: methyl green is below these, haematoxylin above
 _STAINED = 0.08  # optical density above the surroundings at which a pixel's hue can be trusted
 
 
@@ -43,7 +46,11 @@ class Staining:
         """What the counterstain looks like: methyl green lets green through, and haematoxylin does not."""
         if self.counterstain is None:
             return "none"
-        return "methyl green" if self.counterstain[1] < 0.5 * self.counterstain[0] else "haematoxylin"
+        return (
+            "methyl green"
+            if self.counterstain[1] < np.mean(_GREEN_TO_RED) * self.counterstain[0]
+            else "haematoxylin"
+        )
 
     def density(self, planes: np.ndarray) -> np.ndarray:
         """Natural optical density of channels × rows × columns."""
@@ -68,7 +75,10 @@ class Staining:
         """The signal against its surroundings."""
         if self.kind == "fluorescent":
             return local_contrast(planes[0])
-        least = LEAST_TEXTURE[self.counterstain is not None]
+        least = _LEAST_TEXTURE["none"]
+        if self.counterstain:
+            ends = _LEAST_TEXTURE["methyl green"], _LEAST_TEXTURE["haematoxylin"]
+            least = float(np.interp(self.counterstain[1] / self.counterstain[0], _GREEN_TO_RED, ends))
         return local_contrast(self.signal(planes), least_texture=least)
 
     def amount(self, planes: np.ndarray) -> np.ndarray:
@@ -84,11 +94,14 @@ def _without(density: np.ndarray, counterstain: tuple[float, ...], dab: tuple[fl
     return np.asarray((density[2] - leak * density[0]) / (1 - leak * dab[0] / dab[2]))
 
 
-def estimate_staining(kind: Kind, samples: list[np.ndarray]) -> Staining:
+def estimate_staining(
+    kind: Kind, samples: list[np.ndarray], expected: Counterstain | Literal["auto"] = "auto"
+) -> Staining:
     """The white point and stain colours of an image, from windows of it as channels × rows × columns.
 
     Hues are read from what is darker than its own surroundings, so neither a tinted lamp nor a white point
-    taken from pale tissue, for want of glass, can bias them.
+    taken from pale tissue, for want of glass, can bias them. An ``expected`` counterstain that is not seen
+    gets its textbook colour.
     """
     if kind == "fluorescent":
         return Staining()
@@ -100,10 +113,16 @@ def estimate_staining(kind: Kind, samples: list[np.ndarray]) -> Staining:
     excess = np.concatenate([_excess(plain.density(sample)) for sample in samples], axis=1)
     red, _, blue = excess
     # Nickel-enhanced DAB is blue-black, with a ratio near 1, and must not pass for a counterstain.
-    counterstain = _hue(excess, (red > _STAINED) & (blue < 0.75 * red))
-    return Staining(
+    bluish = (red > _STAINED) & (blue < 0.75 * red)
+    counterstain = None
+    if _hue(excess, bluish):  # weakly positive nuclei have both stains, so the purest half gives its colour
+        counterstain = _hue(excess, bluish & (blue <= np.median(blue[bluish] / red[bluish]) * red), share=0)
+    found = Staining(
         kind, white, _hue(excess, (blue > 2 * _STAINED) & (red < 0.75 * blue)) or DAB, counterstain
     )
+    if expected in ("auto", found.counterstain_name):
+        return found
+    return replace(found, counterstain=_STOCK.get(expected))
 
 
 def _excess(density: np.ndarray) -> np.ndarray:
@@ -111,8 +130,8 @@ def _excess(density: np.ndarray) -> np.ndarray:
     return np.stack([(plane - local_background(plane)).ravel() for plane in smooth])
 
 
-def _hue(excess: np.ndarray, chosen: np.ndarray) -> tuple[float, ...] | None:
-    if chosen.sum() < max(20, 0.0005 * chosen.size):
+def _hue(excess: np.ndarray, chosen: np.ndarray, *, share: float = 0.0005) -> tuple[float, ...] | None:
+    if chosen.sum() < max(10, share * chosen.size):
         return None
     weights = np.linalg.norm(excess[:, chosen], axis=0)
     typical = np.quantile(excess[:, chosen] / weights, 0.5, axis=1, weights=weights, method="inverted_cdf")

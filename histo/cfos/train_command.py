@@ -183,8 +183,6 @@ def _warnings(lesson: Lesson, examples: list[Example], names: list[str]) -> Iter
             f"Only part of {listing(partly)} seems to have been counted, so the rest was left out. "
             "If all of it was, give --counted whole."
         )
-    if lesson.criterion.staining is None:
-        yield "The images differ in staining. Train one model for each, or give --staining."
     if lesson.after.f1 < lesson.before.f1 - 0.005:
         yield "Training did not improve the agreement. Mark more cells, or keep the shipped criterion."
 
