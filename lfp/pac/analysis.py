@@ -32,12 +32,7 @@ def run(source: Input, settings: PacSettings) -> Outcome:
     reader = TraceReader(source.path, settings, min_rate=min_rate)
     _require_bands(settings, reader.rate)
     grid = make_grid(settings.phase_range, settings.amplitude_range, reader.rate)
-    slow = None
-    if settings.phase_channel:
-        other = TraceReader(source.path, settings, min_rate=min_rate, channels=[settings.phase_channel])
-        if other.rate != reader.rate:
-            raise InputError("the phase channel has another sampling rate than the rest.", source.path)
-        (slow,) = other
+    slow = _phase_trace(source.path, settings, min_rate, reader.rate)
     rows, scans, longest = [], [], 0.0
     figures: dict[str, Figure] = {}
     for trace in reader:
@@ -53,23 +48,14 @@ def run(source: Input, settings: PacSettings) -> Outcome:
             if wide:
                 scans.append(grid.table(wide).assign(channel=trace.name, **period.keys))
         if found[0] and len(figures) < MOST_FIGURES:
-            named = {
-                p.name: c for p in periods.shown(reader.periods) if (c := found[reader.periods.index(p)])
-            }
+            measured = {period: each for period, each in zip(reader.periods, found, strict=True) if each}
+            named = {period.name: measured[period] for period in periods.shown(list(measured))}
             figures[f"Phase-amplitude coupling in {trace.name}"] = coupling_figure(named, grid, scan[0])
     reader.require_signal()
-    centre = sum(settings.phase_band) / 2
-    require_cycles(longest, centre, pac.LEAST_CYCLES)
-    cautions = [
-        pac.sideband_caution([settings.phase_band], [settings.amplitude_band]),
-        pac.length_caution(longest, centre),
-        "No amplitude band of the comodulogram fits between the phase bands and the Nyquist frequency."
-        * (settings.comodulogram and not len(grid.amplitudes)),
-    ]
+    require_cycles(longest, sum(settings.phase_band) / 2, pac.LEAST_CYCLES)
     table = detail_table(scans, ["channel", *periods.PERIOD_KEYS, *COLUMNS])
-    return Outcome(
-        rows, {"comodulogram": table}, figures, [*reader.notes, *filter(None, cautions)], reader.info
-    )
+    notes = [*reader.notes, *_cautions(settings, longest, grid)]
+    return Outcome(rows, {"comodulogram": table}, figures, notes, reader.info)
 
 
 def check(path: Path, settings: PacSettings) -> None:
@@ -79,26 +65,44 @@ def check(path: Path, settings: PacSettings) -> None:
         check_signals(path, settings.model_copy(update={"channel": [settings.phase_channel]}))
 
 
+def methods(settings: PacSettings, infos: list[Mapping[str, Any]]) -> str:
+    """The methods paragraph."""
+    slow, fast = ("{:g}–{:g} Hz".format(*band) for band in (settings.phase_band, settings.amplitude_band))
+    site = f" in channel {settings.phase_channel}" if settings.phase_channel else ""
+    return describe(
+        settings,
+        infos,
+        f"Phase ({slow}{site}) and amplitude ({fast}) "
+        "were taken from the Hilbert transform after zero-phase third-order Butterworth filters. The mean "
+        f"vector length (Canolty et al., 2006) was expressed as a z against {settings.surrogates} surrogates, in "
+        "which blocks of about 2 s or less were shifted in time by independent random lags. The modulation index "
+        "of Tort et al. (2010) used 18 phase bins.",
+    )
+
+
 def _require_bands(settings: PacSettings, rate: float) -> None:
     require_band(settings.phase_band, rate, "phase band")
     require_band(settings.amplitude_band, rate, "amplitude band")
 
 
-def methods(settings: PacSettings, infos: list[Mapping[str, Any]]) -> str:
-    """The methods paragraph."""
-    return describe(
-        settings,
-        infos,
-        (
-            "Phase ({:g}–{:g} Hz) ".format(*settings.phase_band)
-            + (f"of channel {settings.phase_channel} " if settings.phase_channel else "")
-        )
-        + "and amplitude ({:g}–{:g} Hz) ".format(*settings.amplitude_band)
-        + "were taken from the Hilbert transform after zero-phase third-order Butterworth filters. The mean "
-        f"vector length (Canolty et al., 2006) was expressed as a z against {settings.surrogates} surrogates, in "
-        "which blocks of about 2 s or less were shifted in time by independent random lags. The modulation index "
-        "of Tort et al. (2010) used 18 phase bins.",
-    )
+def _phase_trace(path: Path, settings: PacSettings, min_rate: float, rate: float) -> Trace | None:
+    """The signal that gives all channels their phase, if one is named."""
+    if not settings.phase_channel:
+        return None
+    (trace,) = TraceReader(path, settings, min_rate=min_rate, channels=[settings.phase_channel])
+    if trace.rate != rate:
+        raise InputError("the phase channel has another sampling rate than the rest.", path)
+    return trace
+
+
+def _cautions(settings: PacSettings, seconds: float, grid: Grid) -> list[str]:
+    cautions = [
+        pac.sideband_caution([settings.phase_band], [settings.amplitude_band]),
+        pac.length_caution(seconds, sum(settings.phase_band) / 2),
+    ]
+    if settings.comodulogram and not len(grid.amplitudes):
+        cautions.append("No amplitude band of the comodulogram fits between the phase bands and Nyquist.")
+    return [caution for caution in cautions if caution]
 
 
 def _each_period(
@@ -144,6 +148,8 @@ def _rows(
     (slow, fast), labels = (settings.phase_band, settings.amplitude_band), dict(period.labels)
     labels |= {"channel": trace.name, "f_low_hz": fast[0], "f_high_hz": fast[1]}
     labels["band"] = "phase {:g}-{:g} Hz, amplitude {:g}-{:g} Hz".format(*slow, *fast)
+    if settings.phase_channel:
+        labels["phase_channel"] = settings.phase_channel
     rows = result_rows(
         labels, _UNITS, values, flag=flag, missing=f"fewer than {pac.LEAST_CYCLES} usable cycles"
     )
