@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from histo.images.files import is_image
 from histo.images.scene import Scene
 from histo.regions.effective import image_regions
@@ -13,7 +11,7 @@ from histo.soma.cell import SATURATED, Cell
 from histo.soma.corrections import Corrections
 from histo.soma.figures import contact_sheets, overview
 from histo.soma.reading import acquisition_facts, check_stack, open_somata, read_layout
-from histo.soma.scenes import over_scenes, sidecars
+from histo.soma.scenes import over_scenes, sidecars, unusable
 from histo.soma.settings import SomaSettings
 from histo.soma.somata import Somata
 from histo.soma.summary import summarise
@@ -31,8 +29,8 @@ def _analyse(scene: Scene, corrections: Corrections, settings: SomaSettings) -> 
     regions = image_regions(scene, settings.regions, pixel_size=layout.spacing.xy)
     somata = open_somata(scene, settings)
     stack, cells = somata.stack, somata.cells(corrections)
-    unusable = _unusable(stack.signal)
-    flag = qc.exclude(unusable) if unusable else ""
+    fault = unusable(stack.signal)
+    flag = qc.exclude(fault) if fault else ""
     table = rows.cell_table(cells, regions, subtype=layout.subtype, flag=flag)
     kept = ~qc.is_excluded(table["qc"]).to_numpy()
     return Outcome(
@@ -45,7 +43,7 @@ def _analyse(scene: Scene, corrections: Corrections, settings: SomaSettings) -> 
         notes=[
             *layout.notes,
             *regions.notes,
-            *([f"Left out: {unusable}."] if unusable else _notes(somata, cells)),
+            *([f"Left out: {fault}."] if fault else _notes(somata, cells)),
         ],
         info={
             "channels": {
@@ -61,18 +59,12 @@ def _analyse(scene: Scene, corrections: Corrections, settings: SomaSettings) -> 
     )
 
 
-def _unusable(signal: np.ndarray) -> str:
-    low, high = signal.min(), signal.max()
-    if low == high:
-        return "the signal channel is blank"
-    two_valued = all(((plane == low) | (plane == high)).all() for plane in signal)
-    return "the signal channel has only two values, like a mask" if two_valued else ""
-
-
 def _notes(somata: Somata, cells: list[Cell]) -> list[str]:
     notes, loss, correcting = [], somata.loss, somata.settings.depth_correction
     if not cells:
-        notes.append("No somata were found. Check the channels and the pixel size, or lower --min-contrast.")
+        notes.append(
+            "No somata were found. Check the channels and the pixel size, or lower --min-confidence."
+        )
     elif (
         somata.stack.nuclei is not None
         and sum(bool(cell.nucleus.mask.size) for cell in cells) < len(cells) / 3

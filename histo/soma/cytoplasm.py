@@ -78,21 +78,26 @@ def _plateau(values: np.ndarray, background: float, noise: float) -> tuple[float
     return level, tolerance
 
 
-def find_background(stack: Stack, soma: np.ndarray, focus: int) -> np.ndarray:
-    """The tissue around a soma that boutons light up least, within 2 µm of the plane ``focus``.
+def bouton_load(signal: np.ndarray, spacing: Spacing) -> np.ndarray:
+    """How bright each pixel's neighbourhood is, without using the pixel's own value.
 
     The darkest pixels would be those with the most negative noise. So each pixel is judged by the opposite
-    colour of a chessboard laid over its neighbourhood, and never by its own value.
+    colour of a chessboard laid over the plane.
     """
+    black = np.add.outer(*map(np.arange, signal.shape[1:])) % 2 == 0
+    sigma = max(0.45, 0.8 * spacing.xy)
+    on_black, on_white = (2 * filters.smooth(signal * colour, spacing, sigma) for colour in (black, ~black))
+    return np.where(black, on_white, on_black)
+
+
+def find_background(stack: Stack, soma: np.ndarray, focus: int) -> np.ndarray:
+    """The tissue around a soma that boutons light up least, within 2 µm of the plane ``focus``."""
     spacing, reach = stack.spacing, int(2 / stack.spacing.z)
     slab = slice(max(focus - reach, 0), focus + reach + 1)
     signal = stack.signal[slab]
     distance = filters.depth_inside(~soma[slab], spacing, reach=SURROUND + 1)
     tissue = (distance > 1.5) & (distance < SURROUND)
-    black = np.indices(signal.shape[1:]).sum(axis=0) % 2 == 0
-    sigma = max(0.45, 0.8 * spacing.xy)
-    on_black, on_white = (2 * filters.smooth(signal * colour, spacing, sigma) for colour in (black, ~black))
-    load = np.where(black, on_white, on_black)
+    load = bouton_load(signal, spacing)
     chosen = np.zeros_like(soma)
     if not tissue.any():
         return chosen

@@ -47,8 +47,10 @@ def _extreme(
 ) -> np.ndarray:
     planar, pick = (cv2.erode, np.minimum) if lowest else (cv2.dilate, np.maximum)
     source = volume.view(np.uint8) if volume.dtype == bool else volume
-    footprint = disc(radius / spacing.xy)
-    flat = np.stack([planar(np.ascontiguousarray(plane), footprint) for plane in source])
+    footprint = disc(radius / spacing.xy) if radius else np.ones((1, 1), np.uint8)
+    flat = np.empty(source.shape, source.dtype)
+    for plane, out in zip(source, flat, strict=True):
+        planar(np.ascontiguousarray(plane), footprint, dst=out)
     reach = min(int(axial / spacing.z + 0.4), len(flat) - 1)
     result = flat.copy() if reach else flat
     for step in range(1, reach + 1):
@@ -76,14 +78,24 @@ def depth_inside(mask: np.ndarray, spacing: Spacing, *, reach: float, z_weight: 
     return np.sqrt(squared)
 
 
-def fill_holes(plane: np.ndarray, *, largest: float = np.inf) -> np.ndarray:
-    """A plane's mask with its enclosed holes of up to ``largest`` pixels filled."""
-    _, holes, stats, _ = cv2.connectedComponentsWithStats((~plane).view(np.uint8), connectivity=4)
-    left, top, width, height, area = stats.T
-    enclosed = (left > 0) & (top > 0) & (left + width < plane.shape[1]) & (top + height < plane.shape[0])
-    filled = enclosed & (area <= largest)
-    filled[0] = True
-    return filled[holes] if filled[1:].any() else plane
+def find_holes(plane: np.ndarray, *, largest: float) -> np.ndarray:
+    """The flat indices of the holes of up to ``largest`` pixels that a plane's mask encloses."""
+    flooded = cv2.copyMakeBorder(np.ascontiguousarray(plane).view(np.uint8), 1, 1, 1, 1, cv2.BORDER_CONSTANT)
+    cv2.floodFill(flooded, None, (0, 0), (1,))
+    holes = flooded[1:-1, 1:-1] == 0
+    indices = np.flatnonzero(holes)
+    if len(indices) <= largest:
+        return indices
+    numbers = cv2.connectedComponents(holes.view(np.uint8), connectivity=4)[1].ravel()[indices]
+    return indices[np.bincount(numbers)[numbers] <= largest]
+
+
+def fill_holes(mask: np.ndarray, spacing: Spacing, *, largest: float) -> np.ndarray:
+    """The mask with each plane's holes of up to ``largest`` µm² filled."""
+    filled = mask.copy()
+    for plane in filled:
+        plane.flat[find_holes(plane, largest=largest / spacing.xy**2)] = True
+    return filled
 
 
 def pixel_noise(volume: np.ndarray, where: np.ndarray) -> float:

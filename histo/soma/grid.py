@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
-from histo.soma.stack import Patch, Spacing, Stack, voxel
+from histo.soma.stack import Box, Patch, Spacing, Stack, voxel, widen
 
 DIAMETER = 15.0  # µm: a cortical interneuron
 _PIXEL = 0.8  # µm, for a soma of that diameter
+_TILE_VOXELS = 18_000_000  # of the grid, which bounds the working memory to about 800 MB
 
 
 @dataclass(frozen=True)
@@ -64,3 +66,19 @@ class Grid:
             soft = np.moveaxis(np.tensordot(weights.astype(np.float32), soft, (1, axis)), 0, axis)
             corner.append(fine[0])
         return Patch.around(soft > 0.5, voxel(tuple(corner)))
+
+
+def tiles(stack: Stack, diameter: float) -> list[tuple[Box, Box]]:
+    """Boxes that divide a stack into parts small enough to segment, each with the wider box to segment it in."""
+    planes, height, width = shape = stack.signal.shape
+    count = math.ceil(math.sqrt(math.prod(Grid.over(stack, diameter).shape) / _TILE_VOXELS))
+    cores = [
+        np.s_[
+            0:planes,
+            height * i // count : height * (i + 1) // count,
+            width * j // count : width * (j + 1) // count,
+        ]
+        for i in range(count)
+        for j in range(count)
+    ]
+    return [(core, widen(core, shape, stack.spacing, lateral=4 * diameter, axial=0)) for core in cores]

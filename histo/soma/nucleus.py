@@ -70,8 +70,7 @@ def _blob(channel: np.ndarray, soma: np.ndarray, spacing: Spacing, *, sign: int)
     if not shell.any():
         return None
     peak, floor = np.percentile(image[core], 75), np.percentile(image[shell], 25 if sign > 0 else 50)
-    above = image > (peak + floor) / 2
-    above = np.stack([filters.fill_holes(plane, largest=20 / spacing.xy**2) for plane in above])
+    above = filters.fill_holes(image > (peak + floor) / 2, spacing, largest=20)
     parts, count = ndimage.label(filters.opening(above & (depth > (0 if sign > 0 else 0.12)), spacing, 1.0))
     overlap = np.bincount(parts[core], minlength=count + 1)[1:]
     if not overlap.any():

@@ -16,7 +16,7 @@ from histo.soma.somata import Somata
 from histo.soma.stack import Patch, Spacing, Stack
 from neurotally.errors import InputError
 
-_SIGNAL = r"gad[ -]?(65)?\b"
+SIGNAL_NAMES = r"gad[ -]?(65)?\b"
 _NUCLEI = r"dapi|hoechst"
 _SUBTYPES = {
     "PV": r"pv(alb)?|parv(albumin)?",
@@ -56,7 +56,7 @@ def subtype_of(name: str) -> str | None:
 def read_layout(scene: Scene, settings: StackSettings) -> Layout:
     """Resolve channels and sizes without reading the stack, or raise `InputError`."""
     require_still(scene)
-    wanted = channel_named(scene, _SIGNAL) if settings.signal is None else settings.signal
+    wanted = channel_named(scene, SIGNAL_NAMES) if settings.signal is None else settings.signal
     signal = pick_channel(scene, wanted, flag="--signal")
     marker = None if settings.marker in (None, "") else pick_channel(scene, settings.marker, flag="--marker")
     nuclei = _pick_nuclei(scene, settings, taken=(signal, marker))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from histo.images.files import open_image
@@ -61,3 +62,12 @@ def sidecars(path: Path, settings: StackSettings) -> list[Path]:
         return [*files, find_labels(path, settings.labels)] if settings.labels else files
     except InputError:  # reported when the input is analysed
         return files
+
+
+def unusable(channel: np.ndarray) -> str:
+    """Why nothing measured in this channel can be trusted, or an empty string."""
+    low, high = channel.min(), channel.max()
+    if low == high:
+        return "the channel is blank"
+    two_valued = all(((plane == low) | (plane == high)).all() for plane in channel)
+    return "the channel has only two values, like a mask" if two_valued else ""

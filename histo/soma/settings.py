@@ -7,6 +7,7 @@ from pydantic import Field
 from histo.images.choices import ImageSettings
 from histo.soma.grid import DIAMETER
 
+MIN_CONFIDENCE = 0.5
 MICRONS = {"unit": "µm"}
 
 
@@ -43,11 +44,11 @@ class StackSettings(ImageSettings):
         description="A typical soma's diameter in µm. Cells from half to twice as wide are found.",
         json_schema_extra={**MICRONS},
     )
-    min_contrast: float = Field(
-        1.0,
+    min_confidence: float = Field(
+        MIN_CONFIDENCE,
         gt=0,
-        description="How clearly a soma must stand out from its surround, as a multiple of the usual criterion. "
-        "Lower it to find fainter cells.",
+        lt=1,
+        description="How probable it must be, from 0 to 1, that a body is a soma. Lower it to find fainter cells.",
     )
     bouton_size: float = Field(
         2.0,

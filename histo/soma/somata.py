@@ -38,7 +38,7 @@ class Outlines:
     ) -> None:
         self.stack, self.scene, self._diameter = stack, scene, settings.diameter
         if found is None:
-            found = segment_somata(stack, diameter=settings.diameter, min_contrast=settings.min_contrast)
+            found = segment_somata(stack, diameter=settings.diameter, min_confidence=settings.min_confidence)
         self.automatic = found
         self._clicked: dict[Voxel, Patch] = {}
 
@@ -124,9 +124,7 @@ class Somata(Outlines):
 
 def _yields(old: Patch, painted: Patch, edit: Edit) -> bool:
     """Whether an automatic soma is the one that was repainted, or has been painted over."""
-    return old.contains(edit.at) or (
-        old.meets(painted.box) and painted.within(old.box)[old.mask].mean() > 0.5
-    )
+    return old.contains(edit.at) or old.share_in(painted) > 0.5
 
 
 def _merged(earlier: Edit | None, later: Edit) -> Edit:

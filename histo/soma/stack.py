@@ -79,6 +79,10 @@ class Patch:
         """Where the mask lies in the stack."""
         return tuple(slice(at, at + size) for at, size in zip(self.corner, self.mask.shape, strict=True))
 
+    def shifted(self, by: Voxel) -> Patch:
+        """The same mask in an array whose origin lies ``by`` voxels earlier."""
+        return Patch(voxel(np.add(self.corner, by)), self.mask)
+
     def contains(self, point: Voxel) -> bool:
         """Whether this voxel of the stack belongs to the mask."""
         inside = all(side.start <= at < side.stop for side, at in zip(self.box, point, strict=True))
@@ -87,6 +91,10 @@ class Patch:
     def meets(self, box: Box) -> bool:
         """Whether its box overlaps another."""
         return all(a.start < b.stop and b.start < a.stop for a, b in zip(box, self.box, strict=True))
+
+    def share_in(self, other: Patch) -> float:
+        """The fraction of this mask that lies in another."""
+        return float(other.within(self.box)[self.mask].mean()) if self.meets(other.box) else 0.0
 
     def clipped(self, box: Box) -> Patch:
         """The part of the mask that lies in a box."""

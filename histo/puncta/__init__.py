@@ -1,0 +1,1 @@
+"""Presynaptic puncta: their density, the signal within them, and how many lie on each soma."""
