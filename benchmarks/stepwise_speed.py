@@ -1,6 +1,7 @@
 """One site of 500 trials × 4 s at 1240 Hz with 23 predictors, against MNE-Python and statsmodels.
 
 Times are CPU time on one thread. Memory is the peak of a separate process that analyses the whole site.
+MNE and statsmodels work trial by trial and bin by bin, so they run on every fifth and their times are scaled.
 """
 
 import resource
@@ -18,6 +19,7 @@ from lfp.stepwise.regression import stepwise_regression
 from lfp.stepwise.simulate import Rhythm, simulate_trials
 from lfp.wavelets import binned_power, octave_frequencies
 
+EVERY = 5
 RATE, TRIALS, WINDOW = 1240, 500, (-2, 2)
 HERTZ = octave_frequencies(1, 256)
 GROUPS = np.arange(len(HERTZ)).reshape(-1, 7)
@@ -41,11 +43,11 @@ def mne_power(signals):
     from mne.time_frequency import tfr_array_morlet
 
     parts, total = [], 0.0
-    for batch in np.split(signals[:, None], 10):
+    for batch in np.split(signals[::EVERY, None], 2):
         power, seconds = timed(tfr_array_morlet, batch, RATE, HERTZ, CYCLES, output="power", verbose="error")
         parts.append(power.reshape(len(batch), len(GROUPS), 7, len(EDGES) - 1, -1).mean(axis=(2, 4)))
         total += seconds
-    return np.concatenate(parts), total
+    return np.concatenate(parts), total * EVERY
 
 
 def whole_site(path):
@@ -73,18 +75,19 @@ def main():
     site_s, megabytes = map(float, output.split())
 
     power, power_s = timed(
-        binned_power, signals, RATE, HERTZ, edges=EDGES, groups=GROUPS, n_cycles=CYCLES, repeats=5
+        binned_power, signals, RATE, HERTZ, edges=EDGES, groups=GROUPS, n_cycles=CYCLES, repeats=3
     )
     expected, mne_s = mne_power(signals)
-    error = np.abs(power / expected - 1).max()
+    error = np.abs(power[::EVERY] / expected - 1).max()
     print(
         f"power: {power_s:.2f} s, MNE {mne_s:.1f} s, {mne_s / power_s:.0f} times; largest relative error {error:.1e}"
     )
 
     responses = np.log(power.reshape(TRIALS, -1))
     fit, fit_s = timed(stepwise_regression, table, responses, repeats=9)
-    selected, loop_s = timed(statsmodels_selection, table, responses)
-    same = (fit.selected == selected).all(axis=1)
+    selected, loop_s = timed(statsmodels_selection, table, responses[:, ::EVERY])
+    loop_s *= EVERY
+    same = (fit.selected.to_numpy()[::EVERY] == selected.to_numpy()).all(axis=1)
     print(
         f"regression: {fit_s:.3f} s, statsmodels {loop_s:.1f} s, {loop_s / fit_s:.0f} times; "
         f"the same terms in {same.sum()} of {len(same)} bins"
