@@ -21,7 +21,7 @@ from behavior.freezing.settings import FreezingSettings
 from behavior.raters.calibration import load_calibration
 from behavior.spans import total
 from behavior.tracks.read import looks_like_tracks, without_tracker
-from behavior.video.companions import is_later_part
+from behavior.video.companions import beginning_with, is_later_part
 from behavior.video.containers import is_video
 from behavior.video.recording import FrameReader
 from neurotally import qc
@@ -136,8 +136,9 @@ def accepts(path: Path) -> bool:
     if not looks_like_tracks(path) or (path.suffix == ".h5" and path.with_suffix(".csv").exists()):
         return False
     filtered = path.with_name(f"{path.stem}_filtered{path.suffix}")
-    videos = (file for file in sidecars(path, FreezingSettings()) if is_video(file))
-    return not filtered.exists() and not any(file.stem == without_tracker(path.stem) for file in videos)
+    name = without_tracker(path.stem)
+    filmed = any(file.stem == name and is_video(file) for file in beginning_with(name, path.parent))
+    return not filtered.exists() and not filmed
 
 
 def check(path: Path, settings: FreezingSettings) -> None:

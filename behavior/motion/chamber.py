@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from behavior.motion.animal import find_animal
-from behavior.motion.survey import Animal
 from behavior.motion.measure import LAG, Measurements, measure_samples
 from behavior.motion.samples import Progress, Samples
 from behavior.motion.scene import Scene, study_scene
+from behavior.motion.survey import Animal
 from behavior.spans import Spans, contains, merged, runs, spans_where
 from behavior.trace import Trace, Unscored
 from neurotally import qc

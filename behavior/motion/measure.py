@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from behavior.motion.survey import Animal
 from behavior.motion.blobs import Mask, blurred, disc, rim, smoothed
 from behavior.motion.samples import Picture, halved
 from behavior.motion.scene import Scene
+from behavior.motion.survey import Animal
 
 LAG = 0.2  # s; a whole number of frames at 10, 15, 20, 25, 30, 50 and 60 frames/s
 
@@ -30,6 +30,7 @@ _LINE = 9
 _COVERED = 0.3  # a pixel that differs by this much from the empty chamber is covered
 _DEADBAND = 0.04  # a smaller change is breathing, noise or compression
 _SWINGING = 0.2  # a larger change beside the animal is a tether or a tail
+_CROSSING = 0.3  # and so is a long line of larger change across its body
 
 # A tether that swings beside the body also swings across it: this share of its change is discounted within
 # this many pixels.
@@ -91,6 +92,7 @@ class _Gauge:
             same = self._scaled((animal.other_background != animal.background).astype(np.uint8) * 255) == 0
             self.other[same] = self.background[same]
         self.weight = 1 / best
+        self.stark = (_CROSSING * best).astype(np.uint8)
         self.deadband = np.maximum(_DEADBAND, 3 * animal.noise * self.weight)
         self.rim = rim(self.background)
 
@@ -121,25 +123,30 @@ class _Gauge:
         if width:
             box = np.s_[max(y - _MARGIN, 0) : y + height + _MARGIN, max(x - _MARGIN, 0) : x + width + _MARGIN]
         first, second = before.picture[box], after.picture[box]
-        weight, deadband = self.weight[box], self.deadband[box]
-        near = cv2.dilate(both[box], _NEAR) if width else np.full_like(both, 255)
+        weight, deadband, body = self.weight[box], self.deadband[box], both[box]
+        near = cv2.dilate(body, _NEAR) if width else np.full_like(body, 255)
         step = cv2.absdiff(first, second)
-        around = step & ~cv2.dilate(near, _GUARD)
-        across = (step & cv2.erode(both[box], _NEXT)) * weight > _SWINGING * 1.5
-        swinging = (around * weight).max() > _SWINGING or _is_long_line(across)
+        around = cv2.subtract(step, cv2.dilate(near, _GUARD))
+        beside = cv2.minMaxLoc(cv2.multiply(around, weight, dtype=cv2.CV_32F))[1]
+        swinging = beside > _SWINGING or _is_long_line((step > self.stark[box]) & cv2.erode(body, _NEXT))
         line = _CABLE if swinging else _HAIR
         change = cv2.subtract(_cleaned(second, line), _cleaned(first, line), dtype=cv2.CV_32F)
-        change = cv2.GaussianBlur(change, (5, 5), 0.8) * weight * (near > 0)
+        change = cv2.GaussianBlur(change, (5, 5), 0.8) * weight
         for share, reach in _SPILLS:
-            deadband = np.maximum(deadband, cv2.dilate(around, reach) * weight * share)
+            if beside * share > _DEADBAND:
+                spill = cv2.multiply(cv2.dilate(around, reach), weight, scale=share, dtype=cv2.CV_32F)
+                deadband = cv2.max(deadband, spill)
+        inside = near > 0
+        change, deadband = change[inside], deadband[inside]
         lighter = float(np.maximum(change - deadband, 0).sum())
-        darker = float(np.maximum(-change - deadband, 0).sum())
+        darker = -float(np.minimum(change + deadband, 0).sum())
         return 100 * min(lighter + darker, _IMBALANCE * min(lighter, darker)) / self.area
 
     def intruder(self, view: _View, covered: int) -> tuple[float, float]:
         """The area and shade of a sharp-edged thing that reaches in from the edge and is not the animal."""
         least = 0.02 * view.silhouette.size
-        if covered < max(least, 0.6 * self.largest):
+        too_little = covered < max(1.2 * self.largest, least) + 0.5 * self.area
+        if too_little or not view.silhouette[self.rim].any():
             return 0, 0
         labels = cv2.connectedComponents(view.silhouette)[1]
         areas = np.bincount(labels.ravel())
@@ -158,9 +165,8 @@ class _Gauge:
         return area / self.area, float(np.sign(difference[thing > 0].mean()))
 
 
-def _is_long_line(changed: NDArray[np.bool_]) -> bool:
+def _is_long_line(mask: Mask) -> bool:
     """Whether change within the body runs across half of it, as a cable's does and an ear's does not."""
-    mask = changed.astype(np.uint8)
     if cv2.countNonZero(mask) < _LINE:
         return False
     sizes = cv2.connectedComponentsWithStats(mask)[2][1:, 2:4]

@@ -8,6 +8,7 @@ live observations, Methods Ecol. Evol. 7, 1325.
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from neurotally.errors import InputError
+from neurotally.errors import InputError, InputWarning
 from neurotally.limits import parse_json
 from neurotally.tables.numbers import parse_numbers
 from neurotally.tables.read import fold, read_table
@@ -82,7 +83,11 @@ def read_project(path: Path) -> tuple[list[Observation], list[str]]:
                     observation.switches[subject, behavior].append(
                         float(time) - float(stored.get("time offset", 0))
                     )
-            observations.append(observation)
+            if any(len(times) % 2 for times in observation.switches.values()):
+                text = f"The observation '{name}' in {path.name} has unpaired events, and was left out."
+                warnings.warn(text, InputWarning, stacklevel=2)
+            else:
+                observations.append(observation)
     except (KeyError, TypeError, AttributeError, ValueError):
         raise InputError(
             "is not a BORIS project, or is damaged. Export its events from BORIS.", path

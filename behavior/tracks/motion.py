@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from behavior.spans import runs
 from behavior.trace import Trace, Unscored
 from behavior.tracks.read import Tracks, read_tracks, without_tracker
-from behavior.video.companions import find_timestamps
-from behavior.video.containers import SUFFIXES
+from behavior.video.companions import beginning_with, find_timestamps
+from behavior.video.containers import is_video
 from behavior.video.recording import open_recording, usual_step
 from behavior.video.timestamps import read_timestamps
 from neurotally.errors import InputError
@@ -41,8 +41,8 @@ def track_traces(path: Path, *, rate: float | None, timestamps: Path | None) -> 
 def companions(path: Path) -> list[Path]:
     """The timestamp file or else the video beside a file of tracks, if there is one."""
     name = without_tracker(path.stem)
-    videos = (path.with_name(name + form) for suffix in sorted(SUFFIXES) for form in (suffix, suffix.upper()))
-    found = find_timestamps(path, name) or next((video for video in videos if video.is_file()), None)
+    videos = (file for file in beginning_with(name, path.parent) if file.stem == name and is_video(file))
+    found = find_timestamps(path, name) or next(videos, None)
     return [found] if found else []
 
 
@@ -52,7 +52,7 @@ def _frame_times(path: Path, count: int, rate: float | None, timestamps: Path | 
     source = timestamps or next(iter(companions(path)), None)
     if source is None:
         raise InputError("tracks do not store their frame rate. Give --rate HZ, or --timestamps FILE.", path)
-    if source.suffix.casefold() not in SUFFIXES:
+    if not is_video(source):
         return read_timestamps(source, count)
     times = open_recording(source, parts="none").times
     if not count <= len(times) <= count + 2:

@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import av
@@ -16,7 +17,8 @@ from av.video.stream import VideoStream
 from numpy.typing import NDArray
 
 from behavior.video.containers import is_cut_short, open_stream
-from neurotally.errors import InputError
+from neurotally.errors import InputError, require_file
+from neurotally.hashing import stamp
 
 _UNSTAMPED = {"h264", "hevc", "m4v"}  # bare streams, for which FFmpeg makes times up
 _PROBED_FRAMES = 3
@@ -114,6 +116,12 @@ class Clip:
 
 def read_clip(path: Path) -> Clip:
     """Index a video file. Raises `InputError` if not one frame of it can be decoded."""
+    require_file(path)
+    return _index(path, path.absolute(), stamp(path))
+
+
+@lru_cache(maxsize=4)
+def _index(path: Path, _place: Path, _stamp_on_disk: tuple[int, ...]) -> Clip:
     stamps, keys = array("q"), array("b")
     with open_stream(path) as (container, stream):
         for packet in _demux(container, stream):
@@ -173,7 +181,7 @@ def _demux(container: InputContainer, stream: VideoStream) -> Iterator[av.Packet
 
 
 def _stamp(packet: av.Packet) -> int:
-    return next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), _NO_STAMP)
+    return pts if (pts := packet.pts) is not None else _NO_STAMP if packet.dts is None else packet.dts
 
 
 def _restarts(raw: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -1,10 +1,14 @@
 """Files that belong with a video: the further parts of its recording, and its timestamps."""
 
 import re
+from bisect import bisect_left
+from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
 from typing import Literal
 
 from neurotally.errors import InputError
+from neurotally.folders import names_in
 from neurotally.hashing import is_clutter
 
 PartNaming = Literal["named", "numbered", "none"]
@@ -26,25 +30,29 @@ _TIMESTAMP_ENDINGS = tuple(
 )
 
 
-def _match(path: Path, naming: PartNaming) -> re.Match[str] | None:
+@lru_cache(maxsize=20_000)
+def _match(stem: str, naming: PartNaming) -> re.Match[str] | None:
     patterns = {"named": _NAMED, "numbered": (*_NAMED, _NUMBERED), "none": ()}[naming]
-    return next((match for pattern in patterns if (match := pattern.fullmatch(path.stem))), None)
+    return next((match for pattern in patterns if (match := pattern.fullmatch(stem))), None)
 
 
 def _numbered_parts(path: Path, naming: PartNaming) -> list[tuple[int, Path]]:
-    own = _match(path, naming)
+    own = _match(path.stem, naming)
     if own is None or not path.is_file():
         return [(0, path)]
     parts = []
-    for other in path.parent.iterdir():
-        match = _match(other, naming) if other.suffix.casefold() == path.suffix.casefold() else None
-        if (
-            match
-            and not is_clutter(other.name)
-            and match.group("before", "after") == own.group("before", "after")
-        ):
+    for other in beginning_with(own["before"], path.parent):
+        match = _match(other.stem, naming) if other.suffix.casefold() == path.suffix.casefold() else None
+        if match and match.group("before", "after") == own.group("before", "after"):
             parts.append((int(match["n"]), other))
     return sorted(parts) or [(0, path)]
+
+
+def beginning_with(start: str, folder: Path) -> list[Path]:
+    """The files whose names begin so, from a listing that is kept, since a batch asks for every video."""
+    names = names_in(folder)
+    found = takewhile(lambda name: name.startswith(start), names[bisect_left(names, start) :])
+    return [folder / name for name in found if not is_clutter(name)]
 
 
 def find_parts(path: Path, naming: PartNaming = "named") -> list[Path]:
@@ -71,7 +79,7 @@ def is_later_part(path: Path, naming: PartNaming = "named") -> bool:
 
 def recording_name(path: Path, naming: PartNaming = "named") -> str:
     """The name without its part number."""
-    match = _match(path, naming)
+    match = _match(path.stem, naming)
     return (match["name"] if match else "") or path.stem
 
 
@@ -79,4 +87,6 @@ def find_timestamps(path: Path, name: str | None = None) -> Path | None:
     """The file ``NAME_timestamps.csv``, or the like, beside a video or its tracks."""
     name = name or path.stem
     endings = (*_TIMESTAMP_ENDINGS, ".pts")
-    return next((file for ending in endings if (file := path.with_name(name + ending)).is_file()), None)
+    return next(
+        (f for f in beginning_with(name, path.parent) if f.name[len(name) :].casefold() in endings), None
+    )

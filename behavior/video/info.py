@@ -32,4 +32,4 @@ def describe(path: Path) -> dict[str, Any]:
     }
 
 
-INSPECTOR = Inspector(accepts=is_video, describe=describe)
+INSPECTOR = Inspector(accepts=is_video, describe=describe, usual_analysis=lambda path: "freezing")
