@@ -11,12 +11,13 @@ from qtpy.QtCore import QTimer
 from histo.soma.cell import Cell
 from histo.soma.corrections import Painted
 from histo.soma.stack import Box, Patch, Stack, corner_of, widen
-from napari_neurotally.controls import BLUE, GREEN, PINK, RED, YELLOW
+from napari_neurotally.colours import BLUE, GREEN, ORANGE, RED, YELLOW
 from napari_neurotally.picture import Picture
 from napari_neurotally.session import Session
 
-_KEPT, _LEFT_OUT, _CURRENT = 1, 2, 3
-_PARTS = {"background": "#ffffff60", "nucleus": BLUE, "boutons": PINK}
+_STATES = (GREEN, RED, "white")  # kept, left out, under review
+_TURNS = 80  # each state has this many labels, so that cells that touch keep their own outlines
+_PARTS = {"background": "#ffffff60", "nucleus": BLUE, "boutons": ORANGE}
 _VIEW = 3.0  # of a cell's width
 _BRUSH_ROOM = 15.0  # µm around a cell within which it can be painted
 
@@ -32,13 +33,16 @@ class CellLayers:
         self._labels = np.zeros(stack.signal.shape, np.uint8)
         self._boxes: list[Box] = []
         self._centres, self._side = np.empty((0, 3)), 1
+        self._drawn: object = None
         self._part, self._brush_box = "", tuple[slice, ...]()
-        self.somata = self._add_labels("somata", self._labels, [GREEN, RED, "white"], opacity=0.7)
+        self.somata = self._add_labels("somata", self._labels, [*_STATES] * _TURNS, opacity=0.7)
         self.somata.contour = 1
         self.parts = self._add_labels(
             "cell parts", np.zeros((1, 1, 1), np.uint8), list(_PARTS.values()), opacity=0.35
         )
-        self.squares = session.add(Shapes(name="squares", ndim=2, opacity=1, **picture.placement()))
+        self.squares = session.shelf.take(
+            Shapes, None, name="squares", ndim=2, opacity=1, **picture.placement()
+        )
         self.brush: Labels | None = None
         self._later = QTimer()  # napari reports a stroke before it has finished with it
         self._later.setSingleShot(True)
@@ -51,9 +55,8 @@ class CellLayers:
             self._labels[box] = 0
         self._boxes = [cell.soma.box for cell in cells]
         for cell, out in zip(cells, left_out, strict=True):
-            self._labels[cell.soma.box][cell.soma.mask] = (
-                _LEFT_OUT if out else _CURRENT if cell is current else _KEPT
-            )
+            state = 1 if out else 2 if cell is current else 0
+            self._labels[cell.soma.box][cell.soma.mask] = 1 + state + len(_STATES) * (cell.number % _TURNS)
         self.somata.refresh()
         patches = [getattr(current, name) for name in _PARTS] if current else []
         boxes = [patch.box for patch in patches if patch.mask.size] or [(slice(0, 1),) * 3]
@@ -92,7 +95,8 @@ class CellLayers:
         self._part = part if cell else ""
         if cell is None or not part:
             if self.brush is not None:
-                self._session.remove(self.brush)
+                self.brush.events.paint.disconnect(self._stroke_ended)
+                self._session.shelf.put_back(self.brush)
                 self.brush = None
             return
         shape, spacing = self._stack.signal.shape, self._stack.spacing
@@ -103,7 +107,7 @@ class CellLayers:
             )
             self.brush.events.paint.connect(self._stroke_ended)
         self._put(self.brush, getattr(cell, part).within(self._brush_box).astype(np.uint8), self._brush_box)
-        self._session.viewer.layers.selection.active = self.brush
+        self._session.viewer.layers.selection.active, self.brush.visible = self.brush, True
         self.brush.brush_size = max(round(size / spacing.xy), 1)
         self.brush.mode = "erase" if erase else "paint"
 
@@ -119,14 +123,11 @@ class CellLayers:
             layer.visible = visible
 
     def release(self) -> None:
-        """Stop following the viewer."""
+        """Let go of the layers."""
         self._session.viewer.dims.events.point.disconnect(self._draw_squares)
-
-    def remove(self) -> None:
-        """Take the layers out of the viewer."""
-        for layer in (self.brush, self.squares, self.parts, self.somata):
-            if layer is not None:
-                self._session.remove(layer)
+        self.hold_brush(None, "", size=0, erase=False)
+        for layer in (self.squares, self.parts, self.somata):
+            self._session.shelf.put_back(layer)
 
     def _add_labels(
         self, name: str, data: np.ndarray, colours: list[str], *, opacity: float, editable: bool = False
@@ -135,10 +136,8 @@ class CellLayers:
             color_dict={None: "transparent", 0: "transparent", **dict(enumerate(colours, 1))}
         )
         data = data if self._picture.is_stack else data[0]
-        layer = Labels(
-            data, name=name, colormap=colormap, opacity=opacity, **self._picture.placement(data.ndim)
-        )
-        return self._session.add(layer, editable=editable)
+        options = {"colormap": colormap, "opacity": opacity, **self._picture.placement(data.ndim)}
+        return self._session.shelf.take(Labels, data, name=name, editable=editable, **options)
 
     def _put(self, layer: Labels, data: np.ndarray, box: Box) -> None:
         layer.translate = (corner_of(box) * self._picture.scale)[self._axes]
@@ -146,8 +145,12 @@ class CellLayers:
 
     def _draw_squares(self) -> None:
         plane = self._picture.voxel(self._session.viewer.dims.point)[0]
+        if (wanted := (plane, self._centres.tolist())) == self._drawn:
+            return
+        self._drawn = wanted
         corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * self._side / 2
-        self.squares.data = []
+        if len(self.squares.data):
+            self.squares.data = []
         self.squares.add(
             [centre[1:] + corners for centre in self._centres],
             shape_type="polygon",

@@ -17,9 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-# Okabe and Ito's colours, which colour-blind eyes tell apart too.
-GREEN, BLUE, YELLOW, ORANGE, RED, PINK = "#00c48f", "#56b4e9", "#f0e442", "#e69f00", "#f0602a", "#e080c0"
-GREY = "#9aa0a8"
+from napari_neurotally.colours import GREY
 
 
 def button(text: str, tip: str, slot: Callable[..., object], *, checkable: bool = False) -> QPushButton:

@@ -17,7 +17,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_neurotally.controls import RED, button, choice, label, row
+from napari_neurotally.colours import RED
+from napari_neurotally.controls import button, choice, label, row
 from napari_neurotally.session import Session
 from neurotally.fields import default_of, shape_of, show_value, unit_of
 

@@ -6,7 +6,8 @@ from functools import partial
 from qtpy.QtCore import QSignalBlocker, Qt, QTimer
 from qtpy.QtWidgets import QProgressBar, QSizePolicy, QTextBrowser, QVBoxLayout, QWidget
 
-from napari_neurotally.controls import ORANGE, RED, button, choice, label, row
+from napari_neurotally.colours import ORANGE, RED
+from napari_neurotally.controls import button, choice, label, row
 from napari_neurotally.forms import SettingsDialog
 from napari_neurotally.session import Session
 from napari_neurotally.study import Status
@@ -168,8 +169,10 @@ class Footer(QWidget):
             self._ticker.stop()
             return
         self.doing.setText(job.label)
+        self.bar.setUpdatesEnabled(False)  # or it would paint the whole window there and then
         self.bar.setRange(0, 0 if job.share is None else 100)
         self.bar.setValue(round(100 * (job.share or 0)))
+        self.bar.setUpdatesEnabled(True)
         self._ticker.start()
 
     def _cancel(self) -> None:

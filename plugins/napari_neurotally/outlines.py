@@ -15,6 +15,7 @@ from napari_neurotally.session import Session
 
 T = TypeVar("T")
 _LINES = ("line", "path")
+_LINE = 2.0  # screen pixels
 _SAME = 0.02  # pixels; napari keeps vertices in single precision
 
 
@@ -45,7 +46,8 @@ class Outline(Generic[T]):
 class OutlineEditor(Generic[T]):
     """The layer, with its selection tied to a table that has a row for each outline.
 
-    ``edited`` gets all outlines after each change by hand, and should answer with `show`.
+    ``edited`` gets all outlines after each change by hand, and should answer with `show`. Its lines, and those
+    of a ``companion`` layer, keep their width on screen at any zoom.
     """
 
     def __init__(
@@ -53,23 +55,49 @@ class OutlineEditor(Generic[T]):
         session: Session,
         table: Table,
         edited: Callable[[list[Outline[T]]], None],
-        *,
-        width: float,
         **options: Any,
     ) -> None:
-        self._session, self._table, self._edited, self._width = session, table, edited, width
+        self._session, self._table, self._edited = session, table, edited
+        self._width = 1.0
+        self.companion: Shapes | None = None
         self._shown: list[Outline[T]] = []
         self._showing = False
         text = {"string": {"constant": ""}, "size": 10, "anchor": "upper_left", "color": "white"}
-        layer = Shapes(ndim=2, edge_width=width, face_color="transparent", opacity=1, text=text, **options)
-        self.layer: Shapes = session.add(layer, editable=True)
+        options |= {"ndim": 2, "face_color": "transparent", "opacity": 1, "text": text}
+        self.layer: Shapes = session.shelf.take(Shapes, None, editable=True, **options)
         # napari is still in the midst of a change when it reports one.
         self._later = QTimer()
         self._later.setSingleShot(True)
         self._later.timeout.connect(session.safely(self._report))
-        self.layer.events.data.connect(self._on_data)
-        self.layer.events.features.connect(self._on_features)  # all that pasting reports
-        self.layer.selected_data.events.items_changed.connect(self._on_selection)
+        self._zoomed = QTimer()
+        self._zoomed.setSingleShot(True)
+        self._zoomed.timeout.connect(self.fit_lines)
+        self._links = [
+            (self.layer.events.data, self._on_data),
+            (self.layer.events.features, self._on_features),  # all that pasting reports
+            (self.layer.selected_data.events.items_changed, self._on_selection),
+            (session.viewer.scene.camera.events.zoom, self._on_zoom),
+        ]
+        for event, slot in self._links:
+            event.connect(slot)
+        self.fit_lines()
+
+    def release(self) -> None:
+        """Let go of the layer."""
+        self._later.stop()
+        self._zoomed.stop()
+        for event, slot in self._links:
+            event.disconnect(slot)
+
+    def fit_lines(self) -> None:
+        """Give the lines their width for the present zoom."""
+        self._width = _LINE / (self._session.viewer.scene.camera.zoom * self.layer.scale[-1])
+        for layer in (self.layer, self.companion):
+            if layer is not None:
+                layer.current_edge_width = self._width
+                if len(layer.data) and not np.allclose(layer.edge_width, self._width, rtol=0.2):
+                    layer.edge_width = self._width
+                    layer.refresh()
 
     def show(self, outlines: Sequence[Outline[T]]) -> None:
         """Make the layer hold these. If it has their vertices already, its selection stays."""
@@ -80,7 +108,8 @@ class OutlineEditor(Generic[T]):
                 for outline, data in zip(outlines, layer.data, strict=True)
             )
             if not same:
-                layer.data = []
+                if len(layer.data):
+                    layer.data = []
                 layer.add(
                     [outline.points[:, ::-1] for outline in outlines],
                     shape_type=[outline.shape_type for outline in outlines],
@@ -129,6 +158,9 @@ class OutlineEditor(Generic[T]):
                 gone = event.data_indices or range(len(self._shown))
                 self._shown = [outline for index, outline in enumerate(self._shown) if index not in gone]
             self._later.start()
+
+    def _on_zoom(self) -> None:
+        self._zoomed.start(150)
 
     def _on_features(self) -> None:
         if not self._showing:

@@ -1,9 +1,9 @@
 """A scene as napari layers: named, coloured, true to scale, and lazy if it is large."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from histo.images.choices import resolve_pixel_size, resolve_z_step
 from histo.images.lazy import pyramid
 from histo.images.scene import Scene
+from napari_neurotally.colours import DARK
 from neurotally.errors import InputError
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -68,18 +69,40 @@ class Picture:
         """Whether a position lies within the image."""
         return bool(np.all((voxel > -0.5) & (voxel < np.subtract(self.scene.shape, 0.5))))
 
+    @cached_property
+    def is_pale(self) -> bool:
+        """Whether its ground is light, as in brightfield, so that marks on it must be dark."""
+        channel, levels = next(iter(self._pyramids.items()))
+        low, middle, high = _percentiles(self._middle_plane(levels), [0.1, 50, 99.9])
+        if channel is None:
+            return middle > 110
+        return len(self._pyramids) == 1 and (middle - low > 0.55 * (high - low)) != self.scene.min_is_white
+
+    def ink(self, colour: str) -> str:
+        """One of the usual colours, or its dark counterpart on a pale picture."""
+        return DARK.get(colour, colour) if self.is_pale else colour
+
     def layers(self) -> list[LayerData]:
         """A layer for each channel, or one for a colour picture. Reads pixels, so it may take a while."""
+        return [self._layer(channel) for channel in self._pyramids]
+
+    @cached_property
+    def _pyramids(self) -> dict[int | None, list[Any]]:
         scene = self.scene
         in_colour = scene.is_rgb and scene.dtype == np.uint8
-        return [self._layer(channel) for channel in ([None] if in_colour else range(len(scene.channels)))]
+        return {
+            channel: pyramid(scene, channel)
+            for channel in ([None] if in_colour else range(len(scene.channels)))
+        }
+
+    def _middle_plane(self, levels: list[Any]) -> np.ndarray:
+        """Reading the coarsest level also keeps it, for the first drawing."""
+        return np.asarray(levels[-1][len(levels[-1]) // 2] if self.is_stack else levels[-1])
 
     def _layer(self, channel: int | None) -> LayerData:
-        scene = self.scene
+        scene, levels = self.scene, self._pyramids[channel]
         others = [axis for axis in scene.sizes if axis not in "CZYXS"]
-        levels: list[Any] = pyramid(scene, channel)
-        # Reading the coarsest level here, off the GUI thread, also keeps it for the first drawing.
-        sample = levels[-1][len(levels[-1]) // 2] if self.is_stack else np.asarray(levels[-1])
+        sample = self._middle_plane(levels)
         if others:
             levels = _with_axes(scene, channel, others, {})
         elif max(scene.shape[1:]) <= _WHOLE_SIDE and levels[0].size * scene.dtype.itemsize <= _WHOLE_BYTES:
@@ -92,15 +115,19 @@ class Picture:
         return levels if len(levels) > 1 else levels[0], options, "image"
 
 
-def _channel_look(scene: Scene, channel: int, sample: np.ndarray) -> dict[str, Any]:
+def _percentiles(sample: np.ndarray, shares: list[float]) -> list[float]:
     values = sample.ravel()[:: max(sample.size // 10**6, 1) | 1]
     values = values[np.isfinite(values)]
-    low, high = np.percentile(values, [0.1, 99.9]).tolist() if values.size else (0, 1)
+    return np.percentile(values if values.size else [0], shares).tolist()
+
+
+def _channel_look(scene: Scene, channel: int, sample: np.ndarray) -> dict[str, Any]:
+    low, high, top = _percentiles(sample, [0.1, 99.9, 100])
     return {
         "name": scene.channels[channel],
         "rgb": False,
         "colormap": _colormap(scene, channel),
-        "contrast_limits": (low, high if high > low else max(float(values.max(initial=0)), low + 1)),
+        "contrast_limits": (low, high if high > low else max(top, low + 1)),
         "blending": "additive" if channel else "translucent_no_depth",
     }
 
@@ -127,8 +154,3 @@ def _with_axes(scene: Scene, channel: int | None, axes: list[str], position: dic
         _with_axes(scene, channel, axes[1:], position | {axes[0]: i}) for i in range(scene.sizes[axes[0]])
     ]
     return [da.stack(level) for level in zip(*steps, strict=True)]
-
-
-def line_width(height: int, width: int) -> float:
-    """The width in pixels of an outline that shows in a view of the whole picture."""
-    return math.hypot(height, width) / 450

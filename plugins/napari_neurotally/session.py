@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from napari.layers import Layer
+from napari import layers
 from pydantic import BaseModel
 from qtpy.QtCore import QObject, QSettings, Signal
 
@@ -16,6 +16,7 @@ from napari_neurotally.blinding import Censor, telling_words
 from napari_neurotally.history import Action, Document, History
 from napari_neurotally.jobs import Job, Jobs, input_warnings
 from napari_neurotally.picture import LayerData, Picture
+from napari_neurotally.shelf import Shelf
 from napari_neurotally.study import IMAGE_KINDS, Entry, Status, Study, open_study
 from neurotally.console import explain
 from neurotally.errors import InputError
@@ -52,6 +53,7 @@ class Session(QObject):
         self.entry: Entry | None = None
         self.image: Image | None = None
         self.picture: Picture | None = None
+        self.channels: list[layers.Image] = []
         self.regions: Regions | None = None
         self.ready = False
         self.least_certain_first = False
@@ -59,7 +61,7 @@ class Session(QObject):
         self.message, self.is_error = "", False
         self.study_note = ""
         self.notes: dict[str, list[str]] = {}
-        self._layers: list[Layer] = []
+        self.shelf = Shelf(viewer)
         self._words: set[str] = set()
         self._censor = Censor(())
 
@@ -147,7 +149,7 @@ class Session(QObject):
         self.jobs.start("study", "Reading the study", lambda _: make(), partial(self._loaded, show=show))
 
     def _loaded(self, study: Study, show: Path | None) -> None:
-        self.close_file()
+        self.close_file(keep_layers=bool(study.entries) and not self.blind)
         self.study, self._words = study, set()
         self.conceal(telling_words(study.plan))
         wanted = [entry for entry in study.entries if entry.path == show]
@@ -179,7 +181,7 @@ class Session(QObject):
     def choose_block(self, name: str) -> None:
         """Turn to another analysis: with the same file if it has it, or else its first that is still to do."""
         path = self.entry and self.entry.path
-        self.close_file()
+        self.close_file(keep_layers=bool(self.study and self.study.of_block(name)))
         self.block = name
         self.listed.emit()
         if (study := self.study) and (entries := self.ordered()):
@@ -235,7 +237,7 @@ class Session(QObject):
 
     def open_entry(self, entry: Entry, scene: int = 0) -> None:
         """Show a file, or another scene of it."""
-        self.close_file()
+        self.close_file(keep_layers=True)
         self.entry = entry
         self.moved.emit()
         self.note("study", [f"The batch leaves this file out: {entry.task.error}"] * bool(entry.task.error))
@@ -252,14 +254,22 @@ class Session(QObject):
         if entry.block.kind in IMAGE_KINDS:
             self.jobs.start("open", "Opening", read, lambda found: self._show(entry, *found))
         else:
+            self.shelf.begin(entry.block.kind)
             self._hash(entry)
 
-    def _show(self, entry: Entry, image: Image, picture: Picture, layers: list[LayerData]) -> None:
+    def _show(self, entry: Entry, image: Image, picture: Picture, channels: list[LayerData]) -> None:
         self.image, self.picture = image, picture
         self.conceal(scene.label for scene in image)
         self.moved.emit()
-        for data, options, kind in layers:
-            self.add(Layer.create(data, options | {"name": self.censored(options["name"])}, kind))
+        looks = [
+            [options.get(key) for key in ("name", "colormap", "units", "multiscale")]
+            for _, options, _ in channels
+        ]
+        self.shelf.begin((entry.block.kind, picture.is_pale, looks), picture.scale)
+        self.channels = [
+            self.shelf.take(layers.Image, data, **options | {"name": self.censored(options["name"])})
+            for data, options, _ in channels
+        ]
         self.viewer.canvas.overlays.scale_bar.visible = True
         self.viewer.reset_view()
         unscaled = ["The pixel size is unknown. Give it in Settings."] * (picture.pixel_size is None)
@@ -274,15 +284,14 @@ class Session(QObject):
 
         self.jobs.start("open", "Opening", lambda _: content_hash(entry.path), finish)
 
-    def close_file(self) -> None:
-        """Save what is under way, and let go of the open file."""
+    def close_file(self, *, keep_layers: bool = False) -> None:
+        """Save what is under way, and let go of the open file. Its layers can be kept for the next."""
         self.message = ""
         self.settling.emit()
         self.jobs.cancel(*(name for name in self.jobs.running if name not in STUDY_JOBS))
-        self.ready, self.regions = False, None
+        self.ready, self.regions, self.channels = False, None, []
         self.closed.emit()
-        for layer in self._layers[::-1]:
-            self.remove(layer)
+        self.shelf.put_all_back() if keep_layers else self.shelf.clear()
         if self.image:
             self.image.close()
         self.entry = self.image = self.picture = None
@@ -297,31 +306,6 @@ class Session(QObject):
         self.jobs.running.clear()
         if self.image:
             self.image.close()
-
-    def add(self, layer: Layer, *, editable: bool = False) -> Any:
-        """Put a layer in the viewer until the file closes. It cannot be deleted or dragged out of place.
-
-        Unless it is ``editable``, napari's own tools do not work on it, since nothing would save their work.
-        """
-
-        def guard(event: Any) -> None:
-            if event.mode == "transform" or not (editable or event.mode == "pan_zoom"):
-                layer.mode = "pan_zoom"
-
-        active = self.viewer.layers.selection.active
-        self._layers.append(self.viewer.add_layer(layer))
-        layer.locked = True
-        layer.events.mode.connect(guard)
-        if active is not None:
-            self.viewer.layers.selection.active = active
-        return layer
-
-    def remove(self, layer: Layer) -> None:
-        """Take one of the file's layers out of the viewer."""
-        self._layers.remove(layer)
-        if layer in self.viewer.layers:
-            layer.locked = False
-            self.viewer.layers.remove(layer)
 
     def document(self, kind: str, empty: M, what: str) -> Document[M]:
         """One kind of the open file's annotations; ``what`` names it in a warning."""

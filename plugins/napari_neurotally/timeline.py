@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QWidget
 
 from behavior.freezing.annotation import HandScore
 from behavior.freezing.scoring import Score
-from napari_neurotally.controls import BLUE, GREEN, GREY, ORANGE, PINK, YELLOW
+from napari_neurotally.colours import BLUE, GREEN, GREY, ORANGE, PINK, YELLOW
 
 _LEFT, _RIGHT, _BAND = 64, 8, 16
 _GRIP = 4  # pixels from the threshold within which it is dragged
@@ -186,7 +186,7 @@ class Timeline(QWidget):
                 name,
             )
             self._fill(painter, [self._view], band, GREY, 22)
-        for tick in MaxNLocator(max(self.width() // 90, 2), steps=[1, 2, 3, 6, 10]).tick_values(*self._view):
+        for tick in MaxNLocator(max(self.width() // 90, 2), steps=[1, 2, 5, 10]).tick_values(*self._view):
             if self._view[0] <= tick <= self._view[1]:
                 left = min(self.x_of(tick) - 25, self.width() - 46)
                 painter.drawText(

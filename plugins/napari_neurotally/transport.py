@@ -2,7 +2,8 @@
 
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from napari_neurotally.controls import ORANGE, button, choice, label, row
+from napari_neurotally.colours import ORANGE
+from napari_neurotally.controls import button, choice, label, row
 from napari_neurotally.player import Player
 from napari_neurotally.timeline import Timeline
 

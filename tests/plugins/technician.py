@@ -86,11 +86,15 @@ class Technician:
         if wait:
             self.wait()
 
+    def hover(self, x, y):
+        time.sleep(0.02)  # napari drops moves that follow each other closely
+        QTest.mouseMove(self.window.windowHandle(), self.on_screen(x, y))
+        self.wait()
+
     def outline(self, *corners):
         """Click each corner, and finish with Enter."""
         for corner in corners:
-            QTest.mouseMove(self.window.windowHandle(), self.on_screen(*corner))
-            time.sleep(0.02)  # napari drops moves that follow each other closely
+            self.hover(*corner)
             self.click(*corner)
         self.key("Return")
 

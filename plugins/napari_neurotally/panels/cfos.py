@@ -1,12 +1,9 @@
 """The c-Fos tab: detect, set the sensitivity, correct by clicking, and learn from the corrections."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
-from napari.layers import Points
 from qtpy.QtCore import QSignalBlocker, Qt, QTimer
 from qtpy.QtWidgets import QSlider
 
@@ -16,20 +13,20 @@ from histo.cfos.detection import Candidates
 from histo.cfos.learning import Lesson
 from histo.cfos.rows import count_rows
 from histo.regions.effective import build_regions
-from napari_neurotally.controls import BLUE, GREEN, ORANGE, RED, Table, Tools, label, row
+from napari_neurotally.cell_marks import CellMarks
+from napari_neurotally.colours import ORANGE
+from napari_neurotally.controls import Table, Tools, label, row
 from napari_neurotally.history import Document
 from napari_neurotally.jobs import Job
 from napari_neurotally.lessons import Searches, learn_from
 from napari_neurotally.panels.panel import Panel, Position
 from napari_neurotally.picture import Picture
 from napari_neurotally.session import Session
+from napari_neurotally.study import Entry
+from neurotally.errors import InputError
 
-_POSITION = ["z_px", "y_px", "x_px"]
 _CORRECT = "Click to correct"
-_RING = 1.6  # diameters, so that a ring leaves its nucleus in view
-_REACH = 0.6  # diameters within which a click means that cell
 _SMALLEST_SCREEN = 3  # screen pixels across a nucleus, below which nobody can tell what they click
-_LOOKS = {"found": (GREEN, "disc"), "added": (BLUE, "disc"), "removed": (RED, "x")}
 
 
 class CfosPanel(Panel):
@@ -43,8 +40,7 @@ class CfosPanel(Panel):
         super().__init__(session)
         self.candidates: Candidates | None = None
         self.counted: Tally | None = None
-        self.layers: dict[str, Points] = {}
-        self._shown: dict[str, np.ndarray] = {}
+        self.marks: CellMarks | None = None
         self._searches = Searches()
         self._lesson: Lesson | None = None
         self._trial: float | None = None  # the slider's threshold, until it is saved
@@ -62,11 +58,16 @@ class CfosPanel(Panel):
         self._saver.setSingleShot(True)
         self._saver.setInterval(600)
         self._saver.timeout.connect(self.while_open(lambda: self.slider.isSliderDown() or self.settle()))
+        self._drawer = QTimer(self)  # counts come first, since thousands of marks are slow to draw
+        self._drawer.setSingleShot(True)
+        self._drawer.timeout.connect(self.while_open(self._draw))
         self.level = label()
         self.table = Table(
             ["Region", "Cells", "Per mm²", "Edits"], "The counts, with cells added and removed."
         )
-        self.hint = label("Green: found. Blue: added. Red: removed.\nHold H to hide the marks.", muted=True)
+        self.hint = label(
+            "Ring: found. Diamond: added. Cross: removed. Hold H to hide the marks.", wrap=True, muted=True
+        )
         self.learn = self.button(
             "Learn from my corrections",
             "Fit the detector to this image and to every file that is marked reviewed.",
@@ -88,7 +89,8 @@ class CfosPanel(Panel):
         self.held_keys = {"H": self._hide}
         self._show_lesson(None)
         session.regions_changed.connect(self.while_open(self._measure_again))
-        self.viewer.dims.events.point.connect(self._plane_changed)
+        self.viewer.dims.events.point.connect(self._draw)
+        self.viewer.scene.camera.events.connect(self._draw_soon)
 
     def open_file(self) -> None:
         """A study's images are searched at once; others when asked."""
@@ -101,8 +103,7 @@ class CfosPanel(Panel):
 
     def close_file(self) -> None:
         """Forget the cells."""
-        self.candidates = self.counted = self._areas = self._trial = None
-        self.layers, self._shown = {}, {}
+        self.candidates = self.counted = self.marks = self._areas = self._trial = None
         self.table.fill([])
         self._show_lesson(None)
 
@@ -138,22 +139,12 @@ class CfosPanel(Panel):
         """Count and mark these candidates."""
         self.candidates = candidates
         self.session.note("detection", [f"{flag}." for flag in candidates.flags])
-        for name, (colour, symbol) in _LOOKS.items():
-            if name not in self.layers:
-                ring = {"face_color": "transparent", "border_color": colour, "border_width": 0.12}
-                look = ring if symbol == "disc" else {"face_color": colour, "border_width": 0}
-                options = look | self._picture.placement() | {"canvas_size_limits": (5, 10_000)}
-                self.layers[name] = self.session.add(
-                    Points(name=f"cells {name}", ndim=2, symbol=symbol, **options)
-                )
-            size = candidates.diameter_px * (_RING if symbol == "disc" else 0.8)
-            if self.layers[name].current_size != size:
-                self.layers[name].size = self.layers[name].current_size = size
+        self.marks = self.marks or CellMarks(self.session, self._picture)
         self._measure_again()
 
     def clicked(self, position: Position) -> None:
         """Remove the cell that was clicked, bring back one that was removed, or add one."""
-        if not (self.tools.chosen and self.candidates and self.counted):
+        if not (self.tools.chosen and self.candidates and self.counted and self.marks):
             return
         place, diameter = self._picture.voxel(position), self.candidates.diameter_px
         if not self._picture.holds(place):
@@ -161,13 +152,9 @@ class CfosPanel(Panel):
         if diameter * self._picture.scale[-1] * self.viewer.scene.camera.zoom < _SMALLEST_SCREEN:
             self.session.say("Zoom in to correct cells.")
             return
-        shown = [self._shown[name] for name in _LOOKS]
-        marked = np.concatenate(shown)
-        distances = np.hypot(*(marked[:, 1:] - place[1:]).T)
-        hit = int(distances.argmin()) if distances.min(initial=np.inf) <= _REACH * diameter else None
-        z, y, x = place.round(2) if hit is None else marked[hit]
+        marked, (z, y, x) = self.marks.at(place)
         mark, corrections = Mark(x=x, y=y, z=z, scene=self._picture.scene.label), self._document.value
-        counts = hit is not None and hit < len(marked) - len(shown[-1])
+        counts = marked in ("found", "added")
         if not counts and self.session.regions and shapely.contains_xy(self.session.regions.exclusions, x, y):
             self.session.say("This is an exclusion zone, in which no cell counts.")
             return
@@ -208,7 +195,9 @@ class CfosPanel(Panel):
         )
         self.detect.setEnabled(self.counted is None)
         self.learn.setEnabled(self.counted is not None)
-        self._mark()
+        if self.marks:
+            self.marks.take(self.candidates, self.counted)
+            self._draw_soon() if self._trial else self._drawer.start(0)
         if not (self.counted and self.candidates and regions):
             self.table.fill([])
             return
@@ -235,41 +224,30 @@ class CfosPanel(Panel):
         if flagged != self.session.notes.get("counts", []):
             self.session.note("counts", flagged)
 
-    def _plane_changed(self) -> None:
-        if self.counted and self._picture.is_stack:
-            self._mark()
+    def _draw_soon(self) -> None:
+        if self.marks and not self._drawer.isActive():
+            self._drawer.start(100)
 
-    def _mark(self) -> None:
-        """Mark the cells that reach into the plane on show, redrawing only the layers that change."""
-        tables: Sequence[pd.DataFrame] = [pd.DataFrame(columns=_POSITION)] * 3
-        if self.counted:
-            cells, automatic = self.counted.cells[_POSITION], self.counted.cells["origin"] == "automatic"
-            tables = [cells[automatic], cells[~automatic], self.counted.removed[_POSITION]]
-        for (name, layer), table in zip(self.layers.items(), tables, strict=False):
-            places = table.to_numpy(float)
-            if self.candidates and self._picture.is_stack:
-                step = self.candidates.z_step
-                reach = max(self.candidates.diameter / 2 / step, 0.5) if step else 2
-                places = places[abs(places[:, 0] - self._picture.voxel(self.viewer.dims.point)[0]) <= reach]
-            if not np.array_equal(places, self._shown.get(name, ())):
-                layer.data = places[:, 1:]
-            self._shown[name] = places
+    def _draw(self) -> None:
+        if self.marks:
+            self.marks.draw()
 
     def _hide(self, down: bool) -> None:
-        for layer in self.layers.values():
-            layer.visible = not down
+        if self.marks:
+            self.marks.set_visible(not down)
 
     def _learn(self) -> None:
         session, study, scene = self.session, self.session.study, self._picture.scene
         assert study and session.entry
         session.settling.emit()
-        entry = session.entry
-        reviewed = [each for each in study.of_block(session.block) if study.status(each) == "reviewed"]
-        sources = (
-            dict.fromkeys(reviewed)
-            if entry in reviewed
-            else {entry: scene.index} | dict.fromkeys(reviewed)
-        )
+        sources: dict[Entry, int | None] = {session.entry: scene.index} if self._document.value else {}
+        sources |= {
+            entry: None for entry in study.of_block(session.block) if study.status(entry) == "reviewed"
+        }
+        if not sources:
+            raise InputError(
+                "There is nothing to learn from yet. Correct this image, or mark files as reviewed."
+            )
 
         def work(job: Job) -> Lesson:
             return learn_from(sources, self._searches, job.progress)

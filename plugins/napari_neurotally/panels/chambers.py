@@ -9,10 +9,10 @@ from qtpy.QtWidgets import QTableWidgetItem
 from behavior.freezing.annotation import FreezingAnnotation
 from behavior.freezing.measuring import video_layout
 from behavior.video.recording import Recording
-from napari_neurotally.controls import GREEN, RED, YELLOW, Table, Tools, label, row
+from napari_neurotally.colours import GREEN, RED, YELLOW
+from napari_neurotally.controls import Table, Tools, label, row
 from napari_neurotally.outlines import Outline, OutlineEditor
 from napari_neurotally.panels.panel import Panel
-from napari_neurotally.picture import line_width
 from napari_neurotally.session import Session
 from napari_neurotally.video_marks import Area, areas_of, with_areas
 
@@ -61,9 +61,7 @@ class ChambersPanel(Panel):
     def attach(self, recording: Recording, commit: Callable[[FreezingAnnotation], None]) -> None:
         """Draw on this recording from now on."""
         self._recording, self._commit = recording, commit
-        self.editor = OutlineEditor(
-            self.session, self.table, self._edited, width=1.5 * line_width(*recording.size), name="chambers"
-        )
+        self.editor = OutlineEditor(self.session, self.table, self._edited, name="chambers")
 
     def show_annotation(self, annotation: FreezingAnnotation) -> None:
         """Show the areas that are in effect, from the settings too."""
@@ -90,6 +88,8 @@ class ChambersPanel(Panel):
 
     def close_file(self) -> None:
         """Put the tool down."""
+        if self.editor:
+            self.editor.release()
         self.editor, self._tool = None, ""
         self.tools.choose("")
         self.table.fill([])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QSignalBlocker
+from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QCheckBox
 
 from behavior.freezing.annotation import KIND, FreezingAnnotation, HandScore
@@ -39,7 +39,8 @@ class FreezingPanel(Panel):
     def __init__(self, session: Session, chambers: ChambersPanel) -> None:
         super().__init__(session)
         self._chambers = chambers
-        self.transport, self._dock = Transport(), None
+        self.transport = Transport()
+        self._dock: Any = None
         self.transport.timeline.threshold_dragged.connect(
             lambda value, ended: session.attempt(partial(self._drag_threshold, value, ended))
         )
@@ -92,11 +93,13 @@ class FreezingPanel(Panel):
         self.adopt = self.button(
             "Use it for the study", "Score every video by this calibration.", self._adopt
         )
+        starting = row("Start", self.start, self.start_here, self.start_reset)
+        starting.setStretch(1, 3)
         self.arrange(
             self.chamber,
             row("Threshold", self.threshold),
             row("Shortest bout", self.min_bout),
-            row("Start", self.start, self.start_here, self.start_reset),
+            starting,
             self.table,
             row(self.by_hand, self.clear, self.calibrate),
             self.replaces,
@@ -165,6 +168,10 @@ class FreezingPanel(Panel):
         """Dock the timeline beneath the picture, or hide it."""
         if wanted and (self._dock is None or self.transport.parent() is None):
             self._dock = self.viewer.window.add_dock_widget(self.transport, name="Timeline", area="bottom")
+            # Beneath the picture only: beneath the side docks too, the window would outgrow a small screen.
+            window = self._dock.parentWidget()
+            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         if self._dock is not None and self.transport.parent() is not None:
             self._dock.setVisible(wanted)
 
@@ -190,10 +197,12 @@ class FreezingPanel(Panel):
         self.transport.attach(self.player)
         self.offer_timeline(True)
         if recording:
-            self.video = self.session.add(Image(first, name="video", rgb=True, interpolation2d="linear"))
+            self.video = self.session.shelf.take(
+                Image, first, name="video", rgb=True, interpolation2d="linear"
+            )
             self.viewer.canvas.overlays.scale_bar.visible = False
-            self._chambers.attach(recording, self._commit)
             self.viewer.reset_view()
+            self._chambers.attach(recording, self._commit)
         self._redraw()
 
     def _show_frame(self, frame: np.ndarray | None) -> None:

@@ -13,11 +13,12 @@ from histo.regions.layers import layer_names
 from histo.regions.shapes import box
 from histo.regions.stored import KIND, StoredRegions, StoredShape, import_regions
 from napari_neurotally import stored_shapes
-from napari_neurotally.controls import BLUE, RED, YELLOW, Table, Tools, choice, number, row
+from napari_neurotally.colours import BLUE, RED, YELLOW
+from napari_neurotally.controls import Table, Tools, choice, number, row
 from napari_neurotally.history import Document
 from napari_neurotally.outlines import Outline, OutlineEditor
 from napari_neurotally.panels.panel import Panel, Position
-from napari_neurotally.picture import Picture, line_width
+from napari_neurotally.picture import Picture
 from napari_neurotally.session import Session
 from napari_neurotally.study import IMAGE_KINDS
 from neurotally.errors import InputError
@@ -59,6 +60,8 @@ class RegionsPanel(Panel):
         self._extras: list[Any] = []
         self._tool = ""
         self.name = choice("The name of the next shape. Shapes of one name are one region.", editable=True)
+        if typing := self.name.lineEdit():
+            typing.setPlaceholderText("name")
         self.hemisphere = choice(
             "The hemisphere of the next shape.", ["no side", "left", "right", "ipsi", "contra"]
         )
@@ -88,10 +91,10 @@ class RegionsPanel(Panel):
             "Import…", "Add regions from ImageJ, QuPath, napari or a label image.", self._ask_import
         )
         naming, tools = (
-            row("Name", self.name, self.hemisphere, self.section),
+            row(self.name, self.hemisphere, self.section),
             list(self.tools.buttons.values()),
         )
-        for place, share in enumerate((0, 5, 4, 3)):
+        for place, share in enumerate((5, 4, 3)):
             naming.setStretch(place, share)
         self.arrange(
             naming,
@@ -126,9 +129,8 @@ class RegionsPanel(Panel):
         def show(imported: list[StoredShape]) -> None:
             self._imported = imported
             if self.editor is None:
-                width = line_width(*picture.scene.shape[1:])
                 self.editor = OutlineEditor(
-                    self.session, self.table, self._edited, width=width, name="regions", **picture.placement()
+                    self.session, self.table, self._edited, name="regions", **picture.placement()
                 )
             self._redraw()
 
@@ -136,6 +138,8 @@ class RegionsPanel(Panel):
 
     def close_file(self) -> None:
         """Put the tool down, so that no stray click draws on the next file."""
+        if self.editor:
+            self.editor.release()
         self.editor, self.shapes, self._extras, self._tool = None, [], [], ""
         self.tools.choose("")
         self.table.fill([])
@@ -214,7 +218,8 @@ class RegionsPanel(Panel):
 
     def _take_tool(self) -> None:
         if self.editor:
-            self.editor.use(*_MODES.get(self.tools.chosen, ("pan_zoom", "")))  # ends a shape of the last tool
+            mode, colour = _MODES.get(self.tools.chosen, ("pan_zoom", ""))
+            self.editor.use(mode, self._picture.ink(colour))  # ends a shape of the last tool
         if self.tools.chosen not in ("", self._tool):
             self.session.say(_TOOLS[self.tools.chosen])
         self._tool = self.tools.chosen
@@ -295,7 +300,7 @@ class RegionsPanel(Panel):
                     shape,
                     {"boundary": "path", "box": "rectangle"}.get(shape.kind, "polygon"),
                     censored(f"{shape.name} {shape.hemisphere}".strip()) * (_COLOURS[shape.kind] == YELLOW),
-                    _COLOURS[shape.kind],
+                    self._picture.ink(_COLOURS[shape.kind]),
                 )
                 for shape in self.shapes
             ]
@@ -326,21 +331,25 @@ class RegionsPanel(Panel):
 
     def _show_extras(self) -> None:
         """What the outlines alone do not show: their holes, and which layer lies on which side of a line."""
+        assert self.editor
+        shelf, picture, self.editor.companion = self.session.shelf, self._picture, None
         while self._extras:
-            self.session.remove(self._extras.pop())
-        placement = self._picture.placement()
+            shelf.put_back(self._extras.pop())
         if holes := [np.array([*hole, hole[0]])[:, ::-1] for shape in self.shapes for hole in shape.holes]:
-            width = line_width(*self._picture.scene.shape[1:])
-            layer = Shapes(
-                holes, shape_type="path", name="holes", edge_color=YELLOW, edge_width=width, **placement
+            layer = self.editor.companion = shelf.take(
+                Shapes, None, name="holes", ndim=2, **picture.placement()
             )
-            self._extras.append(self.session.add(layer))
+            layer.add(holes, shape_type="path", edge_color=picture.ink(YELLOW))
+            self.editor.fit_lines()
+            self._extras.append(layer)
         if layers := [region for region in self.session.regions or () if region.layer and region.area_px]:
             places = [region.shape.point_on_surface().coords[0][::-1] for region in layers]
-            text = {
-                "string": [self.session.censored(region.layer) for region in layers],
-                "color": BLUE,
-                "size": 11,
+            unseen = {"face_color": "transparent", "border_color": "transparent", **picture.placement()}
+            layer = shelf.take(
+                Points, places, name="layer names", text={"color": picture.ink(BLUE)}, **unseen
+            )
+            layer.text.string = {
+                "array": [self.session.censored(region.layer) for region in layers],
+                "default": "",
             }
-            names = Points(places, name="layers", size=0, canvas_size_limits=(0, 0), text=text, **placement)
-            self._extras.append(self.session.add(names))
+            self._extras.append(layer)

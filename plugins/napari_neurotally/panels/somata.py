@@ -8,14 +8,15 @@ import numpy as np
 from histo.regions.effective import build_regions
 from histo.soma.cell import Cell
 from histo.soma.corrections import KIND, Corrections, Edit, Painted
-from histo.soma.reading import open_somata
+from histo.soma.reading import open_somata, read_layout
 from histo.soma.rows import cell_table
 from histo.soma.settings import SomaSettings, StackSettings
 from histo.soma.somata import Somata
 from histo.soma.squares import COUNT
 from histo.soma.stack import voxel
 from napari_neurotally.cell_layers import CellLayers
-from napari_neurotally.controls import GREY, Table, Tools, label, number, row
+from napari_neurotally.colours import GREY
+from napari_neurotally.controls import Table, Tools, label, number, row
 from napari_neurotally.history import Document
 from napari_neurotally.panels.panel import Drag, Panel, Position
 from napari_neurotally.picture import Picture
@@ -28,6 +29,8 @@ _TOOLS = {
     "Paint soma": "Paint this cell's soma, plane by plane.",
     "Paint nucleus": "Paint this cell's nucleus, plane by plane.",
 }
+_DIMMED = 0.45
+_GAMMA = 0.6  # cytoplasm is far dimmer than the boutons that set the contrast
 _PAINTED = {"Paint soma": "soma", "Paint nucleus": "nucleus"}
 
 
@@ -70,7 +73,8 @@ class SomataPanel(Panel):
             row(*tools[3:]),
             row("Brush", self.brush, *self.erase.buttons.values()),
             label(
-                "Yellow: squares. Blue: nucleus. Pink: boutons.\nGrey: background. Hold H to hide them.",
+                "Yellow: squares. Blue: nucleus. Orange: boutons. Grey: background. Hold H to hide them.",
+                wrap=True,
                 muted=True,
             ),
         )
@@ -128,8 +132,6 @@ class SomataPanel(Panel):
         scene, settings, corrections = self._picture.scene, self.session.entry.settings, self._document.value
         if not isinstance(settings, SomaSettings):  # puncta, which counts around the same somata
             settings = SomaSettings(**settings.model_dump(include=set(StackSettings.model_fields)))
-        if self.layers:
-            self.layers.remove()
         self.close_file()
 
         def work(_: object) -> Somata:
@@ -143,6 +145,7 @@ class SomataPanel(Panel):
                 CellLayers(self.session, self._picture, somata.stack, self._painted),
             )
             self.segment.hide()
+            self._dim_other_channels(settings)
             self._redraw()
             if self.cell:
                 self.layers.look_at(self.cell, zoom=False)
@@ -206,6 +209,15 @@ class SomataPanel(Panel):
                 layers.show_squares(moved, cell.squares[0].side)
 
         return drag
+
+    def _dim_other_channels(self, settings: SomaSettings) -> None:
+        """A marker fills the soma, and at full brightness would hide the signal that is measured there."""
+        signal = read_layout(self._picture.scene, settings).signal
+        for channel, layer in enumerate(self.session.channels):
+            if len(self.session.channels) > 1 and layer.opacity in (1, _DIMMED):
+                layer.opacity = 1 if channel == signal else _DIMMED
+                if channel == signal and layer.gamma == 1:
+                    layer.gamma = _GAMMA
 
     def _place_square(self, place: np.ndarray) -> None:
         if self.cell and self.cell.squares:
@@ -277,7 +289,7 @@ class SomataPanel(Panel):
             raw, background, value = (
                 _figure(cell.values[k]) for k in ("intensity_raw", "background", "intensity")
             )
-            text = f"Cell {cell.number}: {value} a.u. (squares {raw}, background {background})"
+            text = f"Cell {cell.number}: intensity {value} a.u.\nSquares {raw}, background {background}."
             self.value.setText("\n".join(filter(None, [text, flags[self.index]])))
         else:
             self.value.setText(

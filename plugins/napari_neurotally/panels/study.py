@@ -6,7 +6,8 @@ from qtpy.QtCore import QSignalBlocker, QUrl, Signal
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QCheckBox, QFileDialog
 
-from napari_neurotally.controls import GREEN, ORANGE, RED, Table, label, row
+from napari_neurotally.colours import GREEN, ORANGE, RED
+from napari_neurotally.controls import Table, label, row
 from napari_neurotally.jobs import Job
 from napari_neurotally.panels.panel import Panel
 from napari_neurotally.session import Session
