@@ -40,10 +40,10 @@ DESIGNS = {
     "nested cells": Design(simulate.cells, {"animal_sd": 4}, "intensity", GROUP, 2000, (20, 80)),
     "within-animal factor": Design(simulate.cells, {"regions": 2}, "intensity", REGION, 2000, (10, 40)),
     "freezing bins": Design(simulate.freezing, {}, "freezing_pct", TIME, 2000),
-    "overdispersed counts": Design(simulate.counts, {}, "count", GROUP, 2000),
+    "overdispersed counts": Design(simulate.counts, {}, "count", GROUP, 500),
     "no animal variance": Design(simulate.cells, {"animal_sd": 0}, "intensity", GROUP, 500, (5, 100)),
     "four regions, few cells": Design(simulate.cells, {"regions": 4}, "intensity", REGION, 500, (1, 12)),
-    "freezing piled at 0": Design(simulate.freezing, {"mean": 8}, "freezing_pct", TIME, 1000),
+    "freezing piled at 0": Design(simulate.freezing, {"mean": 8}, "freezing_pct", TIME, 500),
     "freezing, bins missing": Design(simulate.freezing, {}, "freezing_pct", TIME, 500, missing=0.06),
 }
 

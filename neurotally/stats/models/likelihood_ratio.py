@@ -7,7 +7,7 @@ from neurotally.stats.models.inference import wald
 from neurotally.stats.models.laplace import Laplace, LaplaceFit, fit_laplace
 
 MAX_DRAWS = 999
-ENOUGH_EXCEEDING = 30
+ENOUGH_EXCEEDING = 50  # so that a p near 0.05 rests on all the draws
 FEW_GROUPS = 20
 
 
