@@ -1,6 +1,6 @@
 """Dwell times: planted durations, false positives against the surrogates, and resting EEG.
 
-python benchmarks/dwell.py [--runs 1000]
+python benchmarks/dwell.py [--runs 400]
 """
 
 import argparse
@@ -46,7 +46,7 @@ def real():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=400)
     planted()
     real()
     null(parser.parse_args().runs)

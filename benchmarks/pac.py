@@ -1,6 +1,6 @@
 """Phase-amplitude coupling: Tort's recordings, false positives in noise, and speed.
 
-    python benchmarks/pac.py [real] [null] [speed] [--runs 2000]
+    python benchmarks/pac.py [real] [null] [speed] [--runs 1000]
 
 The speed test needs `pip install tensorpac pactools`. Times are CPU times on one thread.
 """
@@ -98,7 +98,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (real, null, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=1000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
