@@ -1,4 +1,4 @@
-"""Real LFP from monkey visual cortex: stimulus contrast among 22 random predictors, drawn 10 times."""
+"""Real LFP from monkey visual cortex: stimulus contrast among 22 random predictors, drawn 5 times."""
 
 from pathlib import Path
 
@@ -30,4 +30,4 @@ def one_draw(seed):
 
 
 if __name__ == "__main__":
-    print(pd.DataFrame(map(one_draw, range(1, 11))).agg(["min", "mean", "max"]).T.to_string())
+    print(pd.DataFrame(map(one_draw, range(1, 6))).agg(["min", "mean", "max"]).T.to_string())
