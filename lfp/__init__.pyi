@@ -1,4 +1,11 @@
 from .dwell.times import dwell_times as dwell_times
+from .evoked.averages import global_field_power as global_field_power
+from .evoked.repeated import repeated_anova as repeated_anova
+from .inputs import RecordingSettings as RecordingSettings
+from .inputs import TrialSettings as TrialSettings
+from .inputs import load_continuous as load_continuous
+from .inputs import load_trials as load_trials
+from .mep.measure import measure_meps as measure_meps
 from .pac.coupling import phase_amplitude_coupling as phase_amplitude_coupling
 from .phase.beamformer import lcmv_weights as lcmv_weights
 from .phase.estimator import PhaseEstimator as PhaseEstimator
@@ -6,6 +13,7 @@ from .phase.gates import Gates as Gates
 from .plf.clusters import paired_cluster_test as paired_cluster_test
 from .plf.locking import phase_locking as phase_locking
 from .rhythms.montage import hjorth_weights as hjorth_weights
+from .ripples.detection import detect_ripples as detect_ripples
 from .spectrum.estimate import Spectrum as Spectrum
 from .spectrum.estimate import power_spectrum as power_spectrum
 from .stepwise.analysis import stepwise_tables as stepwise_tables

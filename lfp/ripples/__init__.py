@@ -1,0 +1,1 @@
+"""Ripples, and telling them from the ringing of a filter."""
