@@ -35,6 +35,9 @@ def score(seed: int, pixel_size: float, density: float) -> dict[str, float]:
     hits = len(set(nearest[matched]))
     somata = [Patch.around(simulation.labels == label) for label in simulation.cells["label"]]
     owners = assign_to_somata(found[AXES].to_numpy(), somata, stack.signal.shape, stack.spacing)
+    true_owners = assign_to_somata(
+        truth[AXES].round().to_numpy(int), somata, stack.signal.shape, stack.spacing
+    )
     intensity = (found["intensity_raw"] - found["background"])[matched]
     return {
         "pixel_um": pixel_size,
@@ -44,7 +47,7 @@ def score(seed: int, pixel_size: float, density: float) -> dict[str, float]:
         "f1": 2 * hits / (len(found) + len(truth)),
         "per_100um2": 100 * found["sections"].sum() / stack.signal.size / pixel_size**2,
         "intensity_r": np.corrcoef(intensity, truth["peak"].to_numpy()[nearest[matched]])[0, 1],
-        "perisomatic_ratio": (owners >= 0).sum() / (truth["label"] > 0).sum(),
+        "perisomatic_ratio": (owners >= 0).sum() / (true_owners >= 0).sum(),
     }
 
 

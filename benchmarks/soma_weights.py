@@ -15,6 +15,7 @@ from soma_real import PIXEL_SIZE, TUNED_ON, centres_of, load
 from histo.soma.evidence import WEIGHTS
 from histo.soma.grid import DIAMETER, Grid
 from histo.soma.segment import find_candidates
+from histo.soma.settings import MIN_CONFIDENCE
 from histo.soma.simulate import simulate_stack
 from histo.soma.stack import Spacing, Stack
 
@@ -88,7 +89,7 @@ def main() -> None:
     )
     print("INTERCEPT =", model.intercept_[0].round(2))
     print("WEIGHTS =", dict(zip(WEIGHTS, model.coef_[0].round(2).tolist(), strict=True)))
-    table["kept"] = model.predict(cues)
+    table["kept"] = model.predict_proba(cues)[:, 1] >= MIN_CONFIDENCE
     sums = (
         table.assign(hit=table["kept"] & table["is_soma"])
         .groupby("kind")[["hit", "kept", "is_soma", "truth"]]

@@ -104,7 +104,14 @@ def measure_cell(
     focus = corner[0] + focus_plane(nucleus.mask if nucleus.mask.any() else soma)
     tissue = _background(stack, outline, focus, given, settings)
     background = _mean(stack.signal[tissue.box][tissue.mask])
-    parts = divide_soma(near, soma, nucleus.mask, background=background, bouton_size=settings.bouton_size)
+    parts = divide_soma(
+        near,
+        soma,
+        nucleus.mask,
+        focus=focus - corner[0],
+        background=background,
+        bouton_size=settings.bouton_size,
+    )
 
     if given.squares:
         squares = [

@@ -38,7 +38,7 @@ def find_boutons(
 
 
 def divide_soma(
-    stack: Stack, soma: np.ndarray, nucleus: np.ndarray, *, background: float, bouton_size: float
+    stack: Stack, soma: np.ndarray, nucleus: np.ndarray, *, focus: int, background: float, bouton_size: float
 ) -> Compartments:
     """Find the boutons in and around one soma, and the cytoplasm that neither they nor the Golgi light up."""
     spacing = stack.spacing
@@ -51,7 +51,7 @@ def divide_soma(
         return Compartments(*np.zeros((3, *soma.shape), bool))
     interior = clearance >= min(_MARGIN, np.percentile(clearance[clearance > 0], 70))
     noise = filters.pixel_noise(stack.signal, interior) * filters.noise_left(spacing, _SIGMA)
-    level, tolerance = _plateau(smoothed[interior], background, noise)
+    level, tolerance = _plateau(smoothed[_least_blurred(stack, interior, focus)], background, noise)
 
     boutons = find_boutons(smoothed, spacing, size=bouton_size, noise=noise, floor=soma * np.float32(level))
     if not stack.is_plane:
@@ -64,6 +64,18 @@ def divide_soma(
         soma & ~near_bouton & (from_nucleus > 0) & (filters.depth_inside(~nucleus, spacing, reach=3) <= 1.5)
     )
     return Compartments(boutons, clean if clean.sum() >= 0.05 * interior.sum() else even, ring)
+
+
+def _least_blurred(stack: Stack, interior: np.ndarray, focus: int) -> np.ndarray:
+    """The interior around the equator, where the cell's walls are upright, less where the marker fades."""
+    belt = interior & (np.abs(np.arange(len(interior)) - focus) * stack.spacing.z <= 2)[:, None, None]
+    if belt.sum() < 0.05 * interior.sum():
+        return interior
+    if stack.marker is not None:
+        planes = belt.any(axis=(1, 2))
+        marker = filters.smooth(stack.marker[planes], stack.spacing, 0.5)
+        belt[planes] &= marker >= np.percentile(marker[belt[planes]], 40)
+    return belt
 
 
 def _plateau(values: np.ndarray, background: float, noise: float) -> tuple[float, float]:

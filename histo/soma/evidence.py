@@ -9,15 +9,15 @@ from histo.soma import filters
 from histo.soma.stack import Patch, Spacing, widen
 
 # A logistic regression, fitted by benchmarks/soma_weights.py.
-INTERCEPT = -20.22
+INTERCEPT = -20.16
 WEIGHTS = {
-    "size": 3.35,
+    "size": 3.26,
     "roundness": 2.56,
-    "prominence": 1.93,
-    "separation": 1.1,
-    "edge": 2.72,
-    "on_border": -2.1,
-    "thickness": 0.96,
+    "prominence": 2.05,
+    "separation": 0.84,
+    "edge": 2.76,
+    "on_border": -2.06,
+    "thickness": 0.89,
 }
 
 

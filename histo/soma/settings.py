@@ -7,7 +7,7 @@ from pydantic import Field
 from histo.images.choices import ImageSettings
 from histo.soma.grid import DIAMETER
 
-MIN_CONFIDENCE = 0.5
+MIN_CONFIDENCE = 0.4  # below one half, since misses outnumber false somata there
 MICRONS = {"unit": "µm"}
 
 

@@ -94,10 +94,14 @@ def _wall_levels(image: np.ndarray, spacing: Spacing) -> np.ndarray:
 def _raise_nuclei(levels: np.ndarray, image: np.ndarray, nuclei: list[Patch], spacing: Spacing) -> None:
     """Raise ``levels`` in each stained nucleus to the image's level in the ring around its equator."""
     for nucleus in nuclei:
-        box = widen(nucleus.box, image.shape, spacing, lateral=3, axial=0)
+        box = widen(nucleus.box, image.shape, spacing, lateral=3, axial=4)
         inside = nucleus.within(box)
         areas = inside.sum(axis=(1, 2))
         wide = areas >= 0.7 * areas.max()
         ring = filters.dilate(inside[wide], spacing, 2.0) & ~filters.dilate(inside[wide], spacing, 0.8)
         if ring.any():
-            levels[box][inside] = np.maximum(levels[box][inside], np.percentile(image[box][wide][ring], 35))
+            level = np.percentile(image[box][wide][ring], 35)
+            # The cytoplasm above and below may be too thin to be told from boutons without this.
+            caps = filters.dilate(inside, spacing, 0, axial=4)
+            raised = np.where(inside, level, np.minimum(image[box], level))
+            levels[box][caps] = np.maximum(levels[box], raised)[caps]

@@ -57,19 +57,27 @@ def split_bodies(mask: np.ndarray, height: np.ndarray, spacing: Spacing, nuclei:
             if own is not None:
                 pieces.append(Patch(corner_of(own), basins[own] == label).shifted(corner_of(box)))
     trimmed = [
-        _without_halo(piece, height) for piece in pieces if widest_area(piece, spacing) >= SMALLEST_AREA
+        _without_halo(piece, height, spacing)
+        for piece in pieces
+        if widest_area(piece, spacing) >= SMALLEST_AREA
     ]
     return [piece for piece in trimmed if piece.mask.size and widest_area(piece, spacing) >= SMALLEST_AREA]
 
 
-def _without_halo(piece: Patch, height: np.ndarray) -> Patch:
-    """A body without the planes that hold only its out-of-focus light."""
-    areas = piece.mask.sum(axis=(1, 2))
-    levels = (height[piece.box] * piece.mask).sum(axis=(1, 2)) / np.maximum(areas, 1)
-    sharp = np.flatnonzero(levels >= 0.45 * levels[areas >= 0.3 * areas.max()].max())
-    if not len(sharp):
-        return piece
-    return Patch.around(piece.mask[sharp[0] : sharp[-1] + 1], piece.corner).shifted((int(sharp[0]), 0, 0))
+def _without_halo(piece: Patch, height: np.ndarray, spacing: Spacing) -> Patch:
+    """A body without its out-of-focus light and the dim neuropil that clings to it."""
+    values = height[piece.box]
+    bright = piece.mask & (values >= 0.45 * np.percentile(values[piece.mask], 90))
+    parts, count = ndimage.label(bright.any(axis=0))
+    if count > 1:
+        bright &= parts == np.bincount(parts.ravel())[1:].argmax() + 1
+    return Patch.around(
+        piece.mask & filters.fill_holes(_filled_in_depth(bright), spacing, largest=np.inf), piece.corner
+    )
+
+
+def _filled_in_depth(mask: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(mask) & np.maximum.accumulate(mask[::-1])[::-1]
 
 
 def widest_area(patch: Patch, spacing: Spacing) -> float:
@@ -122,5 +130,4 @@ def _as_one(first: Patch, second: Patch, height: np.ndarray, spacing: Spacing) -
     dim, bright = sorted(float(height[box][mask].mean()) for mask in masks)
     if dim < 0.5 * bright or (shadows[0] & shadows[1]).sum() < 0.6 * min(shadow.sum() for shadow in shadows):
         return None
-    either = masks[0] | masks[1]
-    return Patch(corner_of(box), np.maximum.accumulate(either) & np.maximum.accumulate(either[::-1])[::-1])
+    return Patch(corner_of(box), _filled_in_depth(masks[0] | masks[1]))
