@@ -72,7 +72,7 @@ class Predictor:
         turns = progress[:, 1:] * progress[:, :-1].conj()
         advances = np.arctan2(turns.imag, turns.real)
         changes = advances[:, 1:] - advances[:, :-1]
-        return np.dot(continued, self._hilbert), np.vecdot(changes, changes) * self._scale
+        return np.asarray(continued @ self._hilbert, dtype=complex), np.vecdot(changes, changes) * self._scale
 
     def _continue(self, padded: NDArray) -> NDArray[np.float64]:
         """One window's last samples and their Yule-Walker forecast, in the few calls that real time allows."""
