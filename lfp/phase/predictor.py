@@ -72,7 +72,7 @@ class Predictor:
         turns = progress[:, 1:] * progress[:, :-1].conj()
         advances = np.arctan2(turns.imag, turns.real)
         changes = advances[:, 1:] - advances[:, :-1]
-        return np.asarray(continued @ self._hilbert, dtype=complex), np.vecdot(changes, changes) * self._scale
+        return continued @ self._hilbert, np.vecdot(changes, changes) * self._scale
 
     def _continue(self, padded: NDArray) -> NDArray[np.float64]:
         """One window's last samples and their Yule-Walker forecast, in the few calls that real time allows."""
@@ -105,4 +105,5 @@ def _hilbert_row(length: int, place: float) -> NDArray[np.complex128]:
     """Weights that give the analytic signal of ``length`` samples at ``place``, which may lie between two."""
     lines = np.arange(length // 2 + 1)
     gains = np.where((lines == 0) | (2 * lines == length), 1, 2) / length
-    return np.exp(2j * np.pi * np.outer(place - np.arange(length), lines) / length) @ gains
+    angles = 2 * np.pi * np.outer(place - np.arange(length), lines) / length
+    return np.asarray(np.exp(1j * angles) @ gains, dtype=np.complex128)
