@@ -11,13 +11,13 @@ from qtpy.QtCore import QTimer
 from histo.soma.cell import Cell
 from histo.soma.corrections import Painted
 from histo.soma.stack import Box, Patch, Stack, corner_of, widen
-from napari_neurotally.colours import BLUE, GREEN, ORANGE, RED, YELLOW
+from napari_neurotally.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW
 from napari_neurotally.picture import Picture
 from napari_neurotally.session import Session
 
-_STATES = (GREEN, RED, "white")  # kept, left out, under review
+_STATES = (GREEN, RED, "cyan")  # kept, left out, under review
 _TURNS = 80  # each state has this many labels, so that cells that touch keep their own outlines
-_PARTS = {"background": "#ffffff60", "nucleus": BLUE, "boutons": ORANGE}
+_PARTS = {"background": PINK, "nucleus": BLUE, "boutons": ORANGE}
 _VIEW = 3.0  # of a cell's width
 _BRUSH_ROOM = 15.0  # µm around a cell within which it can be painted
 
@@ -35,7 +35,7 @@ class CellLayers:
         self._centres, self._side = np.empty((0, 3)), 1
         self._drawn: object = None
         self._part, self._brush_box = "", tuple[slice, ...]()
-        self.somata = self._add_labels("somata", self._labels, [*_STATES] * _TURNS, opacity=0.7)
+        self.somata = self._add_labels("somata", self._labels, [*_STATES] * _TURNS, opacity=0.6)
         self.somata.contour = 1
         self.parts = self._add_labels(
             "cell parts", np.zeros((1, 1, 1), np.uint8), list(_PARTS.values()), opacity=0.35

@@ -58,7 +58,7 @@ class SettingsDialog(QDialog):
         hint = label("These apply to every file of this analysis. Point at a box for its meaning.", wrap=True)
         for part in (hint, scroll, self.problem, buttons):
             layout.addWidget(part, part is scroll)
-        self.resize(460, min(page.sizeHint().height() + 130, 560))
+        self.resize(460, min(page.sizeHint().height() + 190, 560))
 
     def _add(self, form: QFormLayout, key: str, field: FieldInfo, channels: Sequence[str]) -> None:
         shape, tip = shape_of(field.annotation), f"<p>{field.description or key}</p>"

@@ -169,10 +169,7 @@ class Footer(QWidget):
             self._ticker.stop()
             return
         self.doing.setText(job.label)
-        self.bar.setUpdatesEnabled(False)  # or it would paint the whole window there and then
-        self.bar.setRange(0, 0 if job.share is None else 100)
-        self.bar.setValue(round(100 * (job.share or 0)))
-        self.bar.setUpdatesEnabled(True)
+        self.bar.setValue(round(100 * (job.share or 0)))  # never Qt's busy bar, whose animation is costly beside OpenGL
         self._ticker.start()
 
     def _cancel(self) -> None:

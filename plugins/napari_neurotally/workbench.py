@@ -1,5 +1,6 @@
 """The one dock widget: the panels as tabs, and the keys, clicks and files that it hands to them."""
 
+import gc
 from collections.abc import Generator
 from functools import partial
 from pathlib import Path
@@ -235,4 +236,5 @@ def open_window() -> Workbench:
     dock = workbench.parentWidget()
     if isinstance(dock, QDockWidget):
         dock.parentWidget().resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
+    gc.freeze()  # napari collects garbage for each layer that it removes, which now skips all that was imported
     return workbench

@@ -1,6 +1,7 @@
 """Works a real napari window with mouse and keyboard events, for the tests, benchmark and screenshots."""
 
 import os
+import threading
 import time
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from qtpy.QtCore import QEvent, QMimeData, QPoint, QPointF, QSettings, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QAbstractButton, QApplication
+from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QTableWidget, QWidget
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -30,6 +31,8 @@ class Technician:
 
     def _take(self, bench):
         self.bench, self.session, self.viewer = bench, bench.session, bench.session.viewer
+        self.said = []
+        bench.session.changed.connect(lambda: self.said.append(self.messages()))
 
     def restart(self):
         """Close the panel and open a new one from napari's Plugins menu, which shares nothing with it."""
@@ -47,6 +50,15 @@ class Technician:
             calm = 0 if self.session.jobs.running or not until() else calm + 1
             time.sleep(0.002 if calm else 0.03)
 
+    def wait_for_screen(self, until):
+        """Wait for a condition while jobs go on."""
+        while not until():
+            assert self.session.jobs.running
+            QTest.qWait(20)
+
+    def has_threads(self):
+        return any(thread.name == "neurotally batch" for thread in threading.enumerate())
+
     def open(self, *paths, panel=None):
         self.session.open_paths(list(paths))
         self.wait()
@@ -59,7 +71,9 @@ class Technician:
 
     def press(self, text, *, wait=True):
         """Click the one visible button with this text."""
-        [control] = [b for b in self.window.findChildren(QAbstractButton) if b.text() == text and b.isVisible()]
+        [control] = [
+            b for b in self.window.findChildren(QAbstractButton) if b.text() == text and b.isVisible()
+        ]
         assert control.isEnabled(), f"{text} is disabled; the message is {self.session.message!r}"
         self._click(control.mapTo(self.window, QPoint(10, control.height() // 2)))
         if wait:
@@ -85,6 +99,11 @@ class Technician:
         self._click(self.on_screen(x, y))
         if wait:
             self.wait()
+
+    def button(self, x, y, *, down):
+        (QTest.mousePress if down else QTest.mouseRelease)(
+            self.window.windowHandle(), LEFT, PLAIN, self.on_screen(x, y)
+        )
 
     def hover(self, x, y):
         time.sleep(0.02)  # napari drops moves that follow each other closely
@@ -125,15 +144,48 @@ class Technician:
         """Hold F through these bouts while the video plays."""
         player = self.bench.freezing.player
         self.press("Score by hand", wait=False)
-        for moment, down in [*((t, t == bout[0]) for bout in bouts for t in bout if t < until), (until, False)]:
+        for moment, down in [
+            *((t, t == bout[0]) for bout in bouts for t in bout if t < until),
+            (until, False),
+        ]:
             while player.time < moment and player.playing:
                 QApplication.processEvents()
                 time.sleep(0.002)
             self.hold("F", down)
         self.press("Score by hand")
 
+    def type_in(self, table, line, column, text):
+        table.item(line, column).setText(text)
+        self.wait()
+
+    def zoom_to(self, x, y, magnification):
+        """Show this many screen pixels for each of the image's."""
+        camera, scale = self.viewer.scene.camera, self.viewer.layers[0].scale[-1]
+        camera.center, camera.zoom = (camera.center[0], y * scale, x * scale), magnification / scale
+        self.wait()
+
     def messages(self):
         return self.bench.footer.messages.toPlainText()
+
+    def dialog(self):
+        return QApplication.activeModalWidget()
+
+    def everything_shown(self):
+        """Every text of the window and its layers, on screen now or a click or a hover away."""
+        texts = [str(self.viewer.status), self.viewer.tooltip.text, self.messages()]
+        for layer in self.viewer.layers:
+            texts += [layer.name, str(layer.source.path), str(layer.get_status(np.zeros(layer.ndim)))]
+            texts += np.ravel(layer.text.values).tolist() if hasattr(layer, "text") else []
+        for widget in (self.window, *self.window.findChildren(QWidget)):
+            texts += [
+                str(widget.property(name))
+                for name in ("text", "windowTitle", "placeholderText", "toolTip", "statusTip")
+            ]
+            if isinstance(widget, QComboBox):
+                texts += [widget.itemText(index) for index in range(widget.count())]
+            if isinstance(widget, QTableWidget):
+                texts += [text for line in widget.texts() for text in line]
+        return texts
 
     def screenshot(self, path):
         self.wait()

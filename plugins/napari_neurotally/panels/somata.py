@@ -73,7 +73,7 @@ class SomataPanel(Panel):
             row(*tools[3:]),
             row("Brush", self.brush, *self.erase.buttons.values()),
             label(
-                "Yellow: squares. Blue: nucleus. Orange: boutons. Grey: background. Hold H to hide them.",
+                "Squares yellow, nucleus blue, boutons orange, background pink. Hold H to hide.",
                 wrap=True,
                 muted=True,
             ),
@@ -145,8 +145,8 @@ class SomataPanel(Panel):
                 CellLayers(self.session, self._picture, somata.stack, self._painted),
             )
             self.segment.hide()
-            self._dim_other_channels(settings)
             self._redraw()
+            self._bring_out_signal(settings)
             if self.cell:
                 self.layers.look_at(self.cell, zoom=False)
 
@@ -210,14 +210,22 @@ class SomataPanel(Panel):
 
         return drag
 
-    def _dim_other_channels(self, settings: SomaSettings) -> None:
-        """A marker fills the soma, and at full brightness would hide the signal that is measured there."""
-        signal = read_layout(self._picture.scene, settings).signal
-        for channel, layer in enumerate(self.session.channels):
-            if len(self.session.channels) > 1 and layer.opacity in (1, _DIMMED):
-                layer.opacity = 1 if channel == signal else _DIMMED
-                if channel == signal and layer.gamma == 1:
-                    layer.gamma = _GAMMA
+    def _bring_out_signal(self, settings: SomaSettings) -> None:
+        """A marker at full brightness would hide the signal, and a soma that is shown as white its squares."""
+        signal, channels = read_layout(self._picture.scene, settings).signal, self.session.channels
+        if len(channels) > 1:
+            for channel, layer in enumerate(channels):
+                if layer.opacity in (1, _DIMMED):  # not one that a person has set
+                    layer.opacity = 1 if channel == signal else _DIMMED
+            if channels[signal].gamma == 1:
+                channels[signal].gamma = _GAMMA
+        shown = channels[min(signal, len(channels) - 1)]
+        low, high = shown.contrast_limits
+        if not shown.rgb:
+            shown.contrast_limits = (
+                low,
+                np.nanmax([high, *(1.6 * c.values["intensity_raw"] for c in self.cells)]),
+            )
 
     def _place_square(self, place: np.ndarray) -> None:
         if self.cell and self.cell.squares:
