@@ -60,6 +60,11 @@ def run(source: Input, settings: SpikeSettings) -> Outcome:
     events = pd.DataFrame(
         lines, columns=[*COLUMNS, *dict.fromkeys(map(area_column, settings.time_constants))]
     )
+    if (events["hfa"] == 1).any():
+        reader.notes.append(
+            "The rule for high-frequency activity is also met by a filter's ringing at a sharp peak. "
+            "The ripples analysis tells the two apart."
+        )
     for channel, recorded in covered.items():
         for period in reader.periods:
             rows += _count_rows(events[events["channel"] == channel], channel, recorded, period)
