@@ -13,7 +13,8 @@ from behavior.trace import Method, Trace
 THRESHOLDS: dict[Method, float] = {"video": 1.5, "tracks": 15.0}
 MIN_BOUT = 1.0  # s
 _AT_REST = 0.05  # of the threshold
-_BLIP = 0.25  # s
+_BLIP = 0.15  # s
+_CALM = 0.2  # of the threshold, on each side of a blip; grooming is a train of blips, and stays movement
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def _without_blips(trace: Trace, threshold: float) -> NDArray[np.float64]:
         if motion[first:last].max() < 3 * threshold:
             before, after = edges.searchsorted([edges[first] - 0.65, edges[last] + 0.55])
             sides = trace.motion[before:first], trace.motion[last:after]
-            if all(side.size and np.mean(side < threshold / 2) >= 0.5 for side in sides):
+            if all(side.size and np.all(side < _CALM * threshold) for side in sides):
                 motion[first:last] = 0
     return motion
 

@@ -73,8 +73,8 @@ def _fresh_samples(scene: Scene) -> NDArray[np.intp]:
     busy = np.flatnonzero(activity[:-1] > max(np.quantile(activity, 0.95) / 3, 20))
     if busy.size >= 10 and np.mean(activity[busy + 1] < 0.03 * activity[busy]) > 0.3:
         for first, last in runs(activity < 0.03 * np.median(activity[busy])):
-            if first > 0 and last < len(times) and times[last] - times[first - 1] <= _LONGEST_REPEAT:
-                fresh[first:last] = False
+            if times[min(last, len(times) - 1)] - times[max(first - 1, 0)] <= _LONGEST_REPEAT:
+                fresh[max(first, 1) : last] = False
     return np.flatnonzero(fresh)
 
 

@@ -135,7 +135,7 @@ class _Gauge:
         for share, reach in _SPILLS:
             if beside * share > _DEADBAND:
                 spill = cv2.multiply(cv2.dilate(around, reach), weight, scale=share, dtype=cv2.CV_32F)
-                deadband = cv2.max(deadband, spill)
+                deadband = np.maximum(deadband, np.minimum(spill, np.float32(share)))
         inside = near > 0
         change, deadband = change[inside], deadband[inside]
         lighter = float(np.maximum(change - deadband, 0).sum())

@@ -80,7 +80,8 @@ def take_survey(scene: Scene) -> Survey | None:
     ]
     pictures, later = (np.array([smoothed(scene.picture(i + lag)) for i in indices]) for lag in (0, 2))
     median = quantile_picture(pictures[:_SURVEYED], 0.5)
-    keep = ~(_intruded(pictures, median) | _intruded(later, median))
+    hands = indices[_intruded(pictures, median) | _intruded(later, median)]
+    keep = np.all(np.abs(indices[:, None] - hands) > 5, axis=1)  # and the fingertips, before and after
     keep |= keep.sum() < 3
     changes = np.subtract(later, pictures, out=later)
     noise = 1.25 * float(np.median(np.quantile(np.abs(changes[:_SURVEYED, ::3, ::3]), 0.58, axis=0)))
@@ -101,7 +102,7 @@ def balance(change: Image, floor: float) -> float:
 def _intruded(pictures: Image, median: Image) -> NDArray[np.bool_]:
     """Pictures with something large at their edge that most lack, lest a hand be taken for the animal."""
     edge = rim(median)
-    cut = max(0.12 * float(median.mean()), FAINTEST)
+    cut = max(0.12 * float(np.quantile(median, 0.95)), FAINTEST)
     differing = [np.abs(picture - median) > cut for picture in pictures]
     areas = np.array([mask.mean() for mask in differing])
     usual = np.median(areas[:_SURVEYED])

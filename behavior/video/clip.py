@@ -21,6 +21,7 @@ from neurotally.errors import InputError, require_file
 from neurotally.hashing import stamp
 
 _UNSTAMPED = {"h264", "hevc", "m4v"}  # bare streams, for which FFmpeg makes times up
+_SPARSELY_STAMPED = {"mpeg", "mpegvideo"}  # only some frames have a stamp, and FFmpeg guesses the rest
 _PROBED_FRAMES = 3
 _NO_STAMP = -(2**62)
 
@@ -65,9 +66,9 @@ class Clip:
         Frames between an error and the next keyframe are left out. With ``wanted``, only those frames are
         yielded, and others on which none depends are not even decoded.
         """
-        start = (
-            int(self.keyframes[max(np.searchsorted(self.keyframes, first, "right") - 1, 0)]) if first else 0
-        )
+        # Counted frames just after a keyframe in the file may be shown before it, and need the one before.
+        earliest = first if self.ticks is not None else first - 4
+        start = int(self.keyframes[max(self.keyframes.searchsorted(earliest, "right") - 1, 0)])
         last, damaged = first - 1, False
         with open_stream(self.path) as (container, stream):
             decoder = stream.codec_context
@@ -92,6 +93,8 @@ class Clip:
                     heapq.heappush(pending, number)
                 for frame in frames:
                     shown = heapq.heappop(pending) if pending else frame.pts
+                    if self.ticks is None and self.codec.startswith("mpeg") and decoder.has_b_frames:
+                        shown = (self.count if packet is None else number) - 1  # always one frame behind
                     if shown is not None and last < shown < self.count and not frame.is_corrupt:
                         last = shown
                         if wanted is None or wanted[shown]:
@@ -138,12 +141,15 @@ def _index(path: Path, _place: Path, _stamp_on_disk: tuple[int, ...]) -> Clip:
     ticks = np.sort(raw)
     stamped = name not in _UNSTAMPED and tick > 0 and np.count_nonzero(np.diff(ticks)) >= (len(raw) - 1) / 2
     steady = ticks[0] > _NO_STAMP and np.all(np.diff(ticks) > 0) and not _restarts(raw).size
-    unique = stamped and steady and not reordered
+    unique = stamped and steady and not reordered and name not in _SPARSELY_STAMPED
+    times = (ticks - ticks[0] if steady else _mended(raw)) * tick if stamped else None
+    if times is not None and name in _SPARSELY_STAMPED:
+        times = _evened(times)
     keyframes = np.flatnonzero(keys)
     clip = Clip(
         path=path,
         count=len(raw),
-        times=(ticks - ticks[0] if steady else _mended(raw)) * tick if stamped else None,
+        times=times,
         ticks=ticks if unique else None,
         keyframes=np.union1d([0], ticks.searchsorted(raw[keyframes]) if unique else keyframes),
         codec=codec,
@@ -188,6 +194,13 @@ def _restarts(raw: NDArray[np.int64]) -> NDArray[np.intp]:
     """Where the clock jumps back by more than B-frames explain, as in files that were joined."""
     steps = np.diff(np.unique(raw))
     return np.flatnonzero(np.diff(raw) < -20 * np.median(steps)) + 1 if steps.size else np.zeros(0, np.intp)
+
+
+def _evened(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Evenly spaced times, if these stray from them by no more than reordering a few frames explains."""
+    step = np.median(np.diff(times)) if len(times) > 1 else 0
+    even = np.arange(len(times)) * step
+    return even if np.abs(times - even).max() <= 4 * step else times
 
 
 def _mended(raw: NDArray[np.int64]) -> NDArray[np.float64]:
