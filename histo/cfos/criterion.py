@@ -67,10 +67,11 @@ class Criterion(BaseModel):
         write_json(path, self.model_dump(mode="json"))
 
 
-def load_criterion(path: Path | None) -> Criterion:
+def load_criterion(path: Path | str | None) -> Criterion:
     """The criterion in a model file, or the shipped one for ``None``."""
     if path is None:
         return Criterion()
+    path = Path(path)
     if not path.is_file():
         raise InputError("no such model. Check --model, or make one with 'neurotally train cfos'.", path)
     try:

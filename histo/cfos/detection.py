@@ -11,12 +11,13 @@ import pandas as pd
 from histo.cfos.criterion import Criterion
 from histo.cfos.grid import NUCLEUS, TILE, Tile, corner, relative
 from histo.cfos.network import shipped_network
-from histo.cfos.peaks import once_in_depth, plane_peaks
+from histo.cfos.peaks import doubt_fragments, once_in_depth, plane_peaks
 from histo.cfos.specimen import DIAMETER, Specimen, array_specimen
 from histo.cfos.stains import Kind, Staining
 from histo.cfos.tissue import CELL, coarse_view, find_blank
 
 MIN_CONFIDENCE = 0.5
+_WHOLE_NUCLEI = 8  # slabs from which a stack holds most nuclei whole
 _PLANES_ONE_NUCLEUS = 8  # only to match clicks to cells when the z step is unknown
 
 Progress = Callable[[float], None]
@@ -132,6 +133,8 @@ def find_candidates(
     tick = (lambda: progress(next(steps))) if progress else lambda: None
     peaks = np.concatenate([_tile_peaks(specimen, part, network, view, tick) for part in tiles])
     peaks = peaks[np.lexsort((peaks["slab"], *peaks["pixel"].T[::-1]))]
+    if len(slabs) >= _WHOLE_NUCLEI:
+        doubt_fragments(peaks)
     y, x = grid.to_image(peaks["position"]).T
     table = pd.DataFrame(
         {

@@ -39,6 +39,8 @@ PEAK = np.dtype(
 )
 _APART = 0.5  # centres nearer than this share of a diameter are one nucleus
 _APART_IN_DEPTH = 0.6  # and views in two planes, which wander more
+_CALIBRATION = 0.2  # log odds taken off, so that a confidence of 0.5 gives the counts of the training labels
+_SPECK = 0.57  # of the typical diameter: what is narrower soon loses its confidence, however dark or bright
 _GLARE = 0.05  # what is fainter than this share of a nucleus nearby is its light, out of focus
 _GLARE_SPAN = 27  # grid pixels: two diameters to each side
 _VALLEY = 0.7  # between two nuclei, one above the other, the signal falls below this share of the dimmer
@@ -76,7 +78,7 @@ def plane_peaks(
     to_border = np.minimum(peaks["position"], np.array(centre.shape) - 1 - peaks["position"]).min(axis=1)
     cut_off = np.clip(1 - to_border / (0.5 * NUCLEUS), 0, 1)
     named = [
-        centre[at],
+        centre[at] - _CALIBRATION - _too_narrow(peaks["diameter"], _SPECK * NUCLEUS),
         maps.mask[at],
         ratio,
         to_texture,
@@ -89,6 +91,11 @@ def plane_peaks(
     ]
     peaks["features"] = np.column_stack([*named, maps.hidden[:, at[0], at[1]].T])
     return peaks[~weaker], excess
+
+
+def _too_narrow(diameters: np.ndarray, least: float) -> np.ndarray:
+    """The log odds to take off: 1 for each tenth that a diameter falls short."""
+    return np.asarray(10 * np.maximum(np.log(least / diameters), 0))
 
 
 def _neighbourhoods(plane: np.ndarray, pixels: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -178,3 +185,15 @@ def once_in_depth(peaks: np.ndarray, excess: np.ndarray, slab_depth: float | Non
     if slab_depth:
         same |= np.hypot(distance, way[0] * slab_depth) < _APART_IN_DEPTH * peaks["diameter"][strong]
     return np.delete(peaks, weak[same])
+
+
+def doubt_fragments(peaks: np.ndarray) -> None:
+    """Lower the odds of what is much narrower than the other nuclei of a stack.
+
+    In one plane a small profile may be the cap of a nucleus, and the network allows for that. A stack shows
+    each nucleus at its widest, so there a small one is more likely a fragment or debris.
+    """
+    odds = peaks["features"][:, 0]
+    clear = peaks["diameter"][odds > 1]
+    typical = np.median(clear) if len(clear) >= 5 else 0.85 * NUCLEUS
+    odds -= _too_narrow(peaks["diameter"], 0.85 * typical)

@@ -8,7 +8,7 @@ import numpy as np
 from histo.cfos.criterion import Criterion
 from histo.cfos.detection import MIN_CONFIDENCE, Candidates, Progress, find_candidates
 from histo.cfos.settings import DetectionSettings
-from histo.cfos.specimen import DIAMETER, Reader, Specimen, exposure
+from histo.cfos.specimen import DIAMETER, Reader, Specimen, exposure, nearly_grey
 from histo.cfos.stains import Kind
 from histo.images.choices import pick_channel, require_still, resolve_pixel_size, resolve_z_step
 from histo.images.scene import RGB_NAMES, Scene
@@ -49,6 +49,10 @@ def scene_specimen(scene: Scene, settings: DetectionSettings, criterion: Criteri
     except InputError as error:
         raise InputError(error.message, scene.path) from None
     kind: Kind | Literal["auto"] = settings.staining
+    if scene.is_rgb and nearly_grey(np.hstack([sample.reshape(3, -1) for sample in specimen.samples])):
+        index = pick_channel(scene, settings.channel or "blue")
+        kind = "brightfield" if kind == "dab" else kind
+        return replace(specimen, read=channel_reader(scene, index), kind=kind, flags=tuple(flags))
     if scene.is_rgb:
         channel, kind, flag = _colour_choice(scene, specimen, settings)
         flags += [flag] if flag else []
@@ -124,12 +128,7 @@ def search(
 
 
 def _exposure_flags(scene: Scene, specimen: Specimen, found: Candidates) -> list[str]:
-    planes, height, width = specimen.shape
-    rows, columns = (
-        [slice(n * i // 3, min(n * i // 3 + 512, n * (i + 1) // 3)) for i in range(3)]
-        for n in (height, width)
-    )
-    pixels = np.concatenate([specimen.read(planes // 2, y, x)[-1].ravel() for y in rows for x in columns])
+    pixels, (_, height, width) = specimen.raw_sample, specimen.shape
     if not len(found.table) and np.ptp(pixels) == 0:
         return ["the image is blank"]
     ceiling = scene.saturation_in(pixels)

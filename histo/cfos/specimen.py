@@ -90,15 +90,27 @@ class Specimen:
         return [self.planes(middle, (rows, columns)) for rows in spans[0] for columns in spans[1]]
 
     @cached_property
+    def raw_sample(self) -> np.ndarray:
+        """Values of the last channel as they are stored, from nine windows of the middle plane."""
+        rows, columns = (
+            [slice(n * i // 3, min(n * i // 3 + 384, n * (i + 1) // 3)) for i in range(3)]
+            for n in self.shape[1:]
+        )
+        return np.concatenate(
+            [self.read(self.shape[0] // 2, y, x)[-1].ravel() for y in rows for x in columns]
+        )
+
+    @cached_property
     def staining(self) -> Staining:
         """The staining, recognised unless ``kind`` says what it is."""
         kind = self.kind
         if kind == "auto":
             colour = len(self.read(0, slice(0, 1), slice(0, 1))) == 3
             kind = "dab" if colour else "brightfield" if _is_brightfield(self.samples) else "fluorescent"
-        return (
-            Staining() if kind == "fluorescent" else estimate_staining(kind, self.samples, self.counterstain)
-        )
+        if kind != "fluorescent":
+            return estimate_staining(kind, self.samples, self.counterstain)
+        levels = np.unique(self.raw_sample[np.isfinite(self.raw_sample)]).astype(float)
+        return Staining(grey_step=float(np.diff(levels).min()) if len(levels) > 3 else 0.0)
 
 
 def array_specimen(
@@ -123,7 +135,7 @@ def array_specimen(
         raise InputError("DAB is told from its counterstain by colour. For a grey image, use 'brightfield'.")
     stack = image[..., :3] if colour else image[..., None]
     stack = stack if stack.ndim == 4 else stack[None]
-    if colour and (kind == "brightfield" or not np.ptp(stack[:, ::7, ::7], axis=-1).any()):
+    if colour and (kind == "brightfield" or nearly_grey(np.moveaxis(stack[:, ::3, ::3], -1, 0))):
         stack, kind = stack[..., 2:], "brightfield" if kind == "dab" else kind
     return Specimen(
         read=lambda z, rows, columns: np.moveaxis(stack[z, rows, columns], -1, 0),
@@ -133,6 +145,12 @@ def array_specimen(
         z_step=z_step,
         kind=kind,
     )
+
+
+def nearly_grey(planes: np.ndarray) -> bool:
+    """Whether red, green and blue, on the first axis, differ by no more than a grey JPEG's stray tints."""
+    spread = np.ptp(planes, axis=0)
+    return not (np.quantile(spread, 0.9) > 0 or spread.max() > 0.04 * planes.max())
 
 
 def exposure(samples: list[np.ndarray]) -> tuple[float, float]:

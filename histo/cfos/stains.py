@@ -16,9 +16,10 @@ _FLARE = 0.04  # stray light: nothing looks darker than this share of white
 _BASE = 0.35  # added to optical density, so that a plainly stained nucleus has a fluorescent one's contrast
 # However smooth the tissue, a nucleus needs about six times this density. A counterstain never unmixes
 # perfectly, and haematoxylin, whose colour is nearer to DAB's, leaves more behind than methyl green.
-_LEAST_TEXTURE = {"none": 0.012, "methyl green": 0.03, "haematoxylin": 0.065}
+_LEAST_TEXTURE = {"none": 0.012, "methyl green": 0.03, "haematoxylin": 0.055}
 _STOCK = {"methyl green": (0.98, 0.14, 0.13), "haematoxylin": (0.65, 0.70, 0.29)}
 _GREEN_TO_RED = (0.45, 0.65)  # a counterstain's densities: methyl green is below these, haematoxylin above
+_ROUNDING = 0.125  # grey steps: the least texture of a dim image, which rounding has made falsely smooth
 _STAINED = 0.08  # optical density above the surroundings at which a pixel's hue can be trusted
 
 
@@ -34,12 +35,15 @@ class Staining:
         The level of unstained glass in each channel of a brightfield image.
     dab, counterstain
         Unit vectors of optical density in red, green and blue; no counterstain is ``None``.
+    grey_step
+        The step between the grey values of a fluorescent image.
     """
 
     kind: Kind = "fluorescent"
     white: tuple[float, ...] = ()
     dab: tuple[float, ...] = DAB
     counterstain: tuple[float, ...] | None = None
+    grey_step: float = 0.0
 
     @property
     def counterstain_name(self) -> str:
@@ -74,7 +78,7 @@ class Staining:
     def contrast(self, planes: np.ndarray) -> Contrast:
         """The signal against its surroundings."""
         if self.kind == "fluorescent":
-            return local_contrast(planes[0])
+            return local_contrast(planes[0], least_texture=_ROUNDING * self.grey_step)
         least = _LEAST_TEXTURE["none"]
         if self.counterstain:
             ends = _LEAST_TEXTURE["methyl green"], _LEAST_TEXTURE["haematoxylin"]

@@ -179,6 +179,15 @@ def test_rgb_as_fluorescence_is_refused_or_flagged(twelve, tmp_path):
     assert "one colour" in values(run(dab, channel="1"), "qc")["count"]
 
 
+@pytest.mark.parametrize("staining", ["fluorescent", "brightfield"])
+def test_a_grey_picture_with_stray_tints_is_grey(tmp_path, staining):
+    picture = np.dstack([simulate_section((120, 160), cells=POINTS, staining=staining).image] * 3)
+    picture[:8, :8, 0] -= 3
+    outcome = run(save(tmp_path / "grey.tif", picture))
+    assert (values(outcome)["count"], values(outcome, "qc")["count"]) == (12, "")
+    assert outcome.info["scenes"][0]["staining"] == staining
+
+
 def test_saturation_and_a_blank_image_are_flagged(twelve, tmp_path):
     assert values(run(twelve), "qc")["count"] == ""
     burnt = np.clip(tifffile.imread(twelve).astype(np.uint16) * 110, 0, 4095)
