@@ -62,15 +62,22 @@ def find_puncta(
     """
     sigma = max(_SIGMA, 0.5 * spacing.xy)
     excess = filters.smooth(channel, spacing, sigma)
-    for plane in excess:
-        plane -= filters.opening(plane[None], spacing, 0.75 * size)[0]
-    sample = channel[:: max(len(channel) // 4, 1), ::4]
-    noise = filters.pixel_noise(sample, sample > sample.min()) * filters.noise_left(spacing, sigma)
-    threshold = max(6 * noise, 1e-4 * float(excess.max())) if min_height is None else min_height
-    peaks = _peaks(excess, spacing, threshold)
+    beneath = filters.opening(excess, spacing, 0.75 * size)
+    excess -= beneath
+    some = np.s_[:: max(len(channel) // 4, 1), ::4]
+    noise = filters.pixel_noise(channel[some], channel[some] > channel.min()) * filters.noise_left(
+        spacing, sigma
+    )
+    # An opening runs along the troughs of the noise, two standard deviations below its mean.
+    threshold = max(8 * noise, 1e-4 * float(excess.max())) if min_height is None else min_height
+    peaks = _peaks(excess, channel, spacing, threshold)
+    heights = excess[*peaks.T]
     if min_height is None and len(peaks):
-        threshold = max(threshold, 0.2 * float(np.percentile(excess[tuple(peaks.T)], 90)))
-        peaks = peaks[excess[tuple(peaks.T)] > threshold]
+        threshold = max(threshold, 0.2 * float(np.percentile(heights, 90)))
+    # On a stained cell body, noise and texture grow with its brightness.
+    body = beneath[*peaks.T] - np.percentile(beneath[some], 20)
+    peaks = peaks[(heights > threshold) & (heights > 0.5 * body)]
+    del beneath
 
     signal = channel if signal is None else signal
     reach = max(int(np.ceil(0.75 * size / spacing.xy)), 2)
@@ -80,7 +87,7 @@ def find_puncta(
     return Puncta(table.assign(background=_backgrounds(table, signal, spacing)), threshold)
 
 
-def _peaks(excess: np.ndarray, spacing: Spacing, threshold: float) -> np.ndarray:
+def _peaks(excess: np.ndarray, channel: np.ndarray, spacing: Spacing, threshold: float) -> np.ndarray:
     """Local maxima as rows of (z, y, x). A flat top, as in a saturated punctum, counts once."""
     # Sharpening gives a punctum on the flank of a brighter one a summit of its own.
     sharp = filters.smooth(excess, spacing, max(0.35, 0.7 * spacing.xy), axial=0.7)
@@ -91,6 +98,8 @@ def _peaks(excess: np.ndarray, spacing: Spacing, threshold: float) -> np.ndarray
     if spacing.z <= 2:  # further apart, no punctum shows in two planes
         highest &= sharp == filters.dilate(sharp, spacing, 0.25, axial=max(spacing.z, 0.6))
     del sharp
+    if np.count_nonzero(clipped := channel == channel.max()) > 5:
+        highest |= filters.dilate(clipped, spacing, spacing.xy) & (clipped | highest)
     tops, _ = ndimage.label(highest, np.ones((3, 3, 3)))
     voxels, numbers = np.argwhere(highest), tops[highest]
     _, first, counts = np.unique(np.sort(numbers), return_index=True, return_counts=True)
@@ -105,10 +114,11 @@ def _describe(
     rows, columns = y[:, None, None] + steps[:, None], x[:, None, None] + steps
     window = z[:, None, None], rows.clip(0, excess.shape[1] - 1), columns.clip(0, excess.shape[2] - 1)
     light = excess[window] / heights[:, None, None]
-    mask = _downhill(light) & (light >= 0.5) & (rows == window[1]) & (columns == window[2])
+    bright = _downhill(light) & (light >= 0.5)
+    mask = bright & (rows == window[1]) & (columns == window[2])
     pixels, values = mask.sum(axis=(1, 2)), signal[window].astype(np.float32)
     # A fibre or the rim of a cell stays bright to the window's edge on two opposite sides.
-    on_edge = mask & (light > 0.7) & (np.hypot(*np.meshgrid(steps, steps)) >= reach - 0.5)
+    on_edge = bright & (light > 0.7) & (np.hypot(*np.meshgrid(steps, steps)) >= reach - 0.5)
     opposite = ndimage.maximum_filter(on_edge[:, ::-1, ::-1], (1, 3, 3))
     return pd.DataFrame(
         {

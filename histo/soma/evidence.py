@@ -27,12 +27,13 @@ class Views:
 
     Attributes
     ----------
-    detail, solid
-        With nuclei filled; and also without boutons and dendrites.
+    image, detail, solid
+        As it is; with nuclei filled; and also without boutons and dendrites.
     bodies
         The mask of all candidates.
     """
 
+    image: np.ndarray
     detail: np.ndarray
     solid: np.ndarray
     bodies: np.ndarray
@@ -41,11 +42,16 @@ class Views:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A body on the grid, its section's area in µm², its height above its surround, and its cues."""
+    """A body on the grid, with its section's area in µm², its height above its surround, and its cues.
+
+    ``rim`` is 1, unless its middle had to be filled: then it is the height of the weakest parts of its outer
+    2 µm, as a fraction of their usual height.
+    """
 
     patch: Patch
     area: float
     height: float
+    rim: float
     cues: dict[str, float]
 
     @property
@@ -92,7 +98,11 @@ def weigh(patch: Patch, views: Views) -> Candidate | None:
         "on_border": float(plane[[0, -1]].sum() + plane[:, [0, -1]].sum()) / np.sqrt(areas.max()),
         "thickness": float(np.clip((((areas > 0.25 * areas.max()).sum() - 1) * spacing.z - 2) / 5, 0, 1)),
     }
-    return Candidate(patch, area, height, cues)
+    image = views.image[box]
+    hollow = np.mean((detail - image)[inside] > 0.25 * height) > 0.15
+    weak, usual = np.percentile(image[inside & (inward < 2)], [16, 50]) - _level_and_spread(image[near])[0]
+    evenness = float(weak / max(usual, 1e-30)) if hollow else 1.0
+    return Candidate(patch, area, height, evenness, cues)
 
 
 def _level_and_spread(values: np.ndarray) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from histo.soma.splitting import cut_at_half_height, join_halves, split_bodies
 from histo.soma.stack import Patch, Stack, Voxel, corner_of, widen
 
 _LARGEST_AREA = 900.0  # µm², for somata of the usual diameter
+_RIM = 0.4  # in a single plane, a hole with a patchier rim is a gap between fibres
 _FAINTEST = 0.12  # of the brighter somata's height
 
 
@@ -37,7 +38,7 @@ def segment_somata(
         tile, earlier = stack.crop(box), [soma for soma, _ in found if soma.meets(box)]
         grid = Grid.over(tile, diameter)
         for candidate in find_candidates(tile, grid):
-            if candidate.confidence >= min_confidence:
+            if candidate.confidence >= min_confidence and (candidate.rim >= _RIM or not stack.is_plane):
                 soma = grid.to_stack(candidate.patch).shifted(corner_of(box))
                 if (
                     soma.mask.size
@@ -67,7 +68,7 @@ def find_candidates(stack: Stack, grid: Grid) -> list[Candidate]:
     solid = solids.remove_dendrites(filled, spacing)
     bodies, height = cut_at_half_height(solid, spacing)
     pieces = join_halves(split_bodies(bodies, height, spacing, nuclei), height, spacing)
-    views = Views(np.maximum(image, filled), solid, bodies, spacing)
+    views = Views(image, np.maximum(image, filled), solid, bodies, spacing)
     return [found for piece in pieces if (found := weigh(piece, views)) and found.area <= _LARGEST_AREA]
 
 
