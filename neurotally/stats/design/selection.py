@@ -20,6 +20,7 @@ TIME = "t_start_s"
 TIME_NAMES = (TIME, "time", "bin")
 EVENTS, EXPOSURE, LEFT_OUT = "_events", "_exposure", "_left_out"
 
+_NO_ROWS = "The table has no rows. Run the analysis again, or give another table."
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -79,6 +80,8 @@ class Selection:
 
 def as_results(table: pd.DataFrame, measures: Sequence[str]) -> pd.DataFrame:
     """A results table with its usual types, also from a table that has a column for each measure."""
+    if table.empty:
+        raise InputError(_NO_ROWS)
     table = table.rename(columns=str)
     if "subject" not in table:
         known = [
@@ -120,7 +123,8 @@ def filter_rows(table: pd.DataFrame, where: Where) -> pd.DataFrame:
     for matches in allowed.values():
         keep &= matches
     if not keep.any():
-        raise InputError(f"No row meets: {', '.join(as_conditions(where)) or 'the table is empty'}.")
+        conditions = ", ".join(as_conditions(where))
+        raise InputError(f"No row meets: {conditions}." if len(table) else _NO_ROWS)
     return table[keep]
 
 

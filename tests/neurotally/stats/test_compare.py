@@ -176,6 +176,7 @@ def test_designs_that_cannot_answer_are_refused(cells):
         (cells, {"where": "region=R9"}, "no region 'R9'"),
         (cells, {"family": "poisson"}, "needs whole counts"),
         (cells.assign(subject=""), {}, "no subject"),
+        (cells[:0], {}, "has no rows"),
         (cells.assign(value=3.0), {}, "nothing can be tested"),
     ]:
         with pytest.raises(InputError, match=message):
