@@ -10,6 +10,7 @@ from neurotally.naming import stem
 
 HIDDEN = "…"
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"  # no vowels, so that no code is a word
+_ANATOMY = ("region", "hemisphere")  # labels that a person needs, and can see in the picture anyway
 _FILE_NAME = r"\S+\.[a-z][a-z0-9]{1,6}(?![^\W_])|(?<!\w)(?:[a-z]:)?[\\/]\S+"
 
 
@@ -24,21 +25,26 @@ def codes(sources: Iterable[str], salt: str) -> dict[str, str]:
 
 
 def telling_words(plan: Plan) -> Iterator[str]:
-    """The names of a study's files and folders, their labels, and everything in its subjects sheet."""
-    yield from (str(plan.root), plan.root.name)
+    """A study's subjects sheet and file names, and the folders and labels that tell its files apart."""
+    yield str(plan.root)
     if plan.subjects is not None:
         yield from map(str, plan.subjects.to_numpy().ravel())
     for block in plan.blocks:
+        marks = [
+            {*Path(task.source).parts, *(value for key, value in task.labels.items() if key not in _ANATOMY)}
+            for task in block.tasks
+        ]
+        yield from set.union(*marks) - set.intersection(*marks) if marks else ()
         for task in block.tasks:
-            yield from (str(task.path), task.path.name, stem(task.path), *Path(task.source).parts)
-            yield from (*task.labels.values(), *getattr(task.settings, "chamber_subjects", ()))
+            yield from (str(task.path), task.path.name, stem(task.path), task.labels["subject"])
+            yield from getattr(task.settings, "chamber_subjects", ())
 
 
 class Censor:
     """Takes the given words, and whatever looks like a file name, out of a text."""
 
     def __init__(self, words: Iterable[str]) -> None:
-        self._words = {word.strip().casefold() for word in words} - {""}
+        self._words = {word.strip().casefold() for word in words} - {"", "left", "right"}
 
     def __call__(self, text: str) -> str:
         """``text`` with `HIDDEN` in their places."""

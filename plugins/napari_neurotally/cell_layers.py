@@ -33,7 +33,6 @@ class CellLayers:
         self._labels = np.zeros(stack.signal.shape, np.uint8)
         self._boxes: list[Box] = []
         self._centres, self._side = np.empty((0, 3)), 1
-        self._drawn: object = None
         self._part, self._brush_box = "", tuple[slice, ...]()
         self.somata = self._add_labels("somata", self._labels, [*_STATES] * _TURNS, opacity=0.6)
         self.somata.contour = 1
@@ -41,7 +40,7 @@ class CellLayers:
             "cell parts", np.zeros((1, 1, 1), np.uint8), list(_PARTS.values()), opacity=0.35
         )
         self.squares = session.shelf.take(
-            Shapes, None, name="squares", ndim=2, opacity=1, **picture.placement()
+            Shapes, None, name="squares", ndim=2, face_color="transparent", opacity=1, **picture.placement()
         )
         self.brush: Labels | None = None
         self._later = QTimer()  # napari reports a stroke before it has finished with it
@@ -144,20 +143,15 @@ class CellLayers:
         layer.data = data if self._picture.is_stack else data[0]
 
     def _draw_squares(self) -> None:
-        plane = self._picture.voxel(self._session.viewer.dims.point)[0]
-        if (wanted := (plane, self._centres.tolist())) == self._drawn:
-            return
-        self._drawn = wanted
         corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * self._side / 2
-        if len(self.squares.data):
-            self.squares.data = []
-        self.squares.add(
-            [centre[1:] + corners for centre in self._centres],
-            shape_type="polygon",
-            edge_color=[YELLOW if centre[0] == plane else f"{YELLOW}70" for centre in self._centres],
-            face_color="transparent",
-            edge_width=self._side / 8,
-        )
+        outlines = [centre[1:] + corners for centre in self._centres]
+        if not np.array_equal(outlines, self.squares.data):
+            self.squares.data = [(outline, "polygon") for outline in outlines]
+            self.squares.edge_width = [self._side / 7] * len(outlines)
+            self.squares.refresh(extent=False, thumbnail=False)
+        plane = self._picture.voxel(self._session.viewer.dims.point)[0]
+        if outlines:
+            self.squares.edge_color = [YELLOW if z == plane else f"{YELLOW}70" for z in self._centres[:, 0]]
 
     def _stroke_ended(self) -> None:
         self._later.start()

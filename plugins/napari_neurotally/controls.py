@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
-from qtpy.QtCore import QObject, QSignalBlocker, Qt, Signal
+from qtpy.QtCore import QEvent, QObject, QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
     QComboBox,
@@ -18,6 +19,20 @@ from qtpy.QtWidgets import (
 )
 
 from napari_neurotally.colours import GREY
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, _watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()
+            return True
+        return False
+
+
+def ignore_wheel(control: QWidget) -> None:
+    """Scrolling past a control must not change a setting of the whole study."""
+    control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    control.installEventFilter(_WheelGuard(control))
 
 
 def button(text: str, tip: str, slot: Callable[..., object], *, checkable: bool = False) -> QPushButton:
@@ -50,6 +65,8 @@ def number(
     made.setValue(value)
     made.setSuffix(f" {unit}")
     made.setKeyboardTracking(False)
+    made.editingFinished.connect(made.clearFocus)  # so that the keys work again
+    ignore_wheel(made)
     return made
 
 
@@ -67,6 +84,7 @@ def choice(tip: str, items: Sequence[str] = (), *, editable: bool = False) -> QC
     made.addItems(items)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     made.setMinimumContentsLength(4)
+    ignore_wheel(made)
     return made
 
 

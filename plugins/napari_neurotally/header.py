@@ -169,7 +169,9 @@ class Footer(QWidget):
             self._ticker.stop()
             return
         self.doing.setText(job.label)
-        self.bar.setValue(round(100 * (job.share or 0)))  # never Qt's busy bar, whose animation is costly beside OpenGL
+        self.bar.setValue(
+            round(100 * (job.share or 0))
+        )  # never Qt's busy bar, whose animation is costly beside OpenGL
         self._ticker.start()
 
     def _cancel(self) -> None:

@@ -35,9 +35,13 @@ class Document(Generic[M]):
     def save(self, value: M) -> None:
         """Store a new version, unless the data or the annotation was changed from elsewhere meanwhile."""
         if content_hash(self._data) != self._hash:
-            raise InputError("Not saved: the file has changed on disk since it was opened. Open it again.")
+            raise InputError(
+                "Not saved: the file has changed on disk since it was opened. Press Reload, in Study."
+            )
         if self._read() != self._stored:
-            raise InputError("Not saved: someone else has corrected this file meanwhile. Open it again.")
+            raise InputError(
+                "Not saved: someone else has corrected this file meanwhile. Press Reload, in Study."
+            )
         save_annotation(self._data, self._kind, value)
         self.value, self._stored = value, self._read()
 

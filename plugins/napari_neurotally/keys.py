@@ -26,6 +26,8 @@ class WindowFilter(QObject):
         Told the dropped files; answers whether it opened them.
     leave
         Called when the window loses the keyboard, after which no release of a key would arrive.
+    close
+        Called before the window closes.
     """
 
     def __init__(
@@ -35,9 +37,10 @@ class WindowFilter(QObject):
         key: Callable[[str, bool, bool], bool],
         drop: Callable[[list[Path]], bool],
         leave: Callable[[], object],
+        close: Callable[[], object],
     ) -> None:
         super().__init__(parent)
-        self._key, self._drop, self._leave = key, drop, leave
+        self._key, self._drop, self._leave, self._close = key, drop, leave, close
 
     def eventFilter(self, _watched: Any, event: Any) -> bool:
         """Whether the event was used up."""
@@ -52,8 +55,10 @@ class WindowFilter(QObject):
                 event.setDropAction(Qt.DropAction.CopyAction)  # a move would make the file manager delete it
                 event.accept()
                 return True
-        if kind in (QEvent.Type.FocusOut, QEvent.Type.Close):
+        if kind == QEvent.Type.FocusOut:
             self._leave()
+        elif kind == QEvent.Type.Close:
+            self._close()
         return False
 
 

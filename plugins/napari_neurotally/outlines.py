@@ -131,6 +131,8 @@ class OutlineEditor(Generic[T]):
             self.layer.visible = True
             self._session.viewer.layers.selection.active = self.layer
         self.settle()
+        if mode == "pan_zoom" and self.layer.selected_data:
+            self.layer.selected_data = set()
         self.layer.mode = mode
         if mode.startswith("add"):
             self.layer.current_edge_color = colour

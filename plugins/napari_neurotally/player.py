@@ -10,6 +10,7 @@ from qtpy.QtCore import QObject, Qt, QTimer, Signal
 from behavior.video.recording import FrameReader, Recording
 
 _TICK = 1 / 30  # s
+_LONGEST_STEP = 0.3  # s of video; playback slows down rather than skip more, which would count as watched
 
 
 class Player(QObject):
@@ -31,10 +32,11 @@ class Player(QObject):
         self._reader = FrameReader(recording) if recording else None
         self._thread = ThreadPoolExecutor(1, "neurotally frames")
         self._wanted, self._ticked = 0.0, 0.0
+        self._number = -1
         self._jump, self._busy, self._closed = 0, False, False
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
-        self._timer.setInterval(round(1000 * max(min(self.interval, 0.1), _TICK)))
+        self._timer.setInterval(round(1000 * _TICK))
         self._timer.timeout.connect(self._tick)
         self._decoded.connect(self._arrived, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
 
@@ -72,21 +74,28 @@ class Player(QObject):
 
     def _tick(self) -> None:
         now = time.monotonic()
-        # After a stall, playback goes on from where it was: skipped time would count as watched.
-        self._wanted += min(now - self._ticked, 0.25) * self.speed
-        self._wanted, self._ticked = min(self._wanted, self.time + 0.5 * self.speed, self.duration), now
+        wanted = self._wanted + (now - self._ticked) * self.speed
+        self._wanted = min(wanted, self.time + max(_LONGEST_STEP, self.interval), self.duration)
+        self._ticked = now
         self._request()
 
     def _request(self) -> None:
         if self._busy or self._closed:
             return
-        self._busy, jump, seconds, reader = True, self._jump, self._wanted, self._reader
+        self._busy, jump, seconds = True, self._jump, self._wanted
 
         def done(future: Future[np.ndarray | None]) -> None:
             with suppress(RuntimeError):  # the window has gone
                 self._decoded.emit(jump, seconds, future.exception() or future.result())
 
-        self._thread.submit(lambda: reader.at(seconds) if reader else None).add_done_callback(done)
+        self._thread.submit(self._decode, seconds).add_done_callback(done)
+
+    def _decode(self, seconds: float) -> np.ndarray | None:
+        """The picture at this time; ``None`` if it is the one on show."""
+        if self._reader is None or (number := self._reader.number_at(seconds)) == self._number:
+            return None
+        self._number = number
+        return self._reader.frame(number)
 
     def _arrived(self, jump: int, seconds: float, frame: np.ndarray | Exception | None) -> None:
         self._busy = False

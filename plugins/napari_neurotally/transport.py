@@ -1,5 +1,8 @@
 """The dock beneath the video: play, speed, the time, and the timeline."""
 
+from typing import Any
+
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from napari_neurotally.colours import ORANGE
@@ -13,8 +16,10 @@ _SPEEDS = (0.25, 0.5, 1, 2, 4)
 class Transport(QWidget):
     """Controls whichever player it is given."""
 
-    def __init__(self) -> None:
+    def __init__(self, viewer: Any) -> None:
         super().__init__()
+        self._viewer = viewer
+        self._dock: Any = None
         self.player: Player | None = None
         self.timeline = Timeline()
         self.timeline.scrubbed.connect(self.seek)
@@ -36,6 +41,21 @@ class Transport(QWidget):
         layout.addLayout(controls)
         layout.addWidget(self.timeline, 1)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+
+    def offer(self, wanted: bool) -> None:
+        """Dock it beneath the picture, or hide it."""
+        if wanted and self.parent() is None:
+            self._dock = self._viewer.window.add_dock_widget(self, name="Timeline", area="bottom")
+            window = self._dock.parentWidget()  # beneath the side docks too, it would outgrow a small screen
+            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+        if self.parent() is not None:
+            self._dock.setVisible(wanted)
+
+    def remove(self) -> None:
+        """Take it out of the window."""
+        if self.parent() is not None:
+            self._viewer.window.remove_dock_widget(self._dock)
 
     def attach(self, player: Player) -> None:
         """Control this player from now on."""

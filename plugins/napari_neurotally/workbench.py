@@ -83,7 +83,11 @@ class Workbench(QWidget):
             "Ctrl+Shift+Z": partial(session.undo, again=True),
         }
         self._filter = WindowFilter(
-            self, key=self._key, drop=self._drop, leave=session.safely(self.freezing.settle)
+            self,
+            key=self._key,
+            drop=self._drop,
+            leave=session.safely(self.freezing.settle),
+            close=session.settling.emit,
         )
         self.tabs.currentChanged.connect(session.safely(self._turn))
         self.study.work_wanted.connect(self._show_work)
@@ -92,6 +96,8 @@ class Workbench(QWidget):
         viewer.mouse_drag_callbacks.append(self._mouse)
         viewer.layers.events.inserted.connect(self._adopt_later)
         self.destroyed.connect(session.release)
+        if application := QApplication.instance():
+            application.aboutToQuit.connect(session.release)
         self._offer_tabs()
         self._adopt_later()
 
@@ -119,7 +125,7 @@ class Workbench(QWidget):
         if self._mouse in viewer.mouse_drag_callbacks:
             self.session.close_file()
             self.session.release()
-            self.freezing.remove_timeline()
+            self.freezing.transport.remove()
             viewer.mouse_drag_callbacks.remove(self._mouse)
             viewer.layers.events.inserted.disconnect(self._adopt_later)
             viewer.title = "napari"
@@ -133,7 +139,7 @@ class Workbench(QWidget):
         for index, panel in enumerate(self.panels):
             self.tabs.setTabVisible(index, panel is self.study or kind in panel.kinds)
         if kind not in self.freezing.kinds:
-            self.freezing.offer_timeline(False)
+            self.freezing.transport.offer(False)
         if was is not self.study and kind not in was.kinds:
             self._show_work()
 

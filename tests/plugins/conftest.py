@@ -31,7 +31,10 @@ def user(technician, monkeypatch):
     technician.said.clear()
     technician.window.activateWindow()
     technician.canvas.setFocus()
+    technician.window.setUpdatesEnabled(False)  # drawing without a graphics card would take most of the time
     yield technician
+    technician.window.setUpdatesEnabled(True)
+    technician.window.repaint()
     technician.session.set_blind(False)
     technician.tab("study")
     assert not [text for text in technician.said if "unexpectedly" in text]

@@ -141,8 +141,8 @@ class Technician:
         self.wait()
 
     def score_by_hand(self, bouts, until):
-        """Hold F through these bouts while the video plays."""
-        player = self.bench.freezing.player
+        """Hold F through these bouts while the video plays. Returns the times on show at each press and release."""
+        player, times = self.bench.freezing.player, []
         self.press("Score by hand", wait=False)
         for moment, down in [
             *((t, t == bout[0]) for bout in bouts for t in bout if t < until),
@@ -151,8 +151,10 @@ class Technician:
             while player.time < moment and player.playing:
                 QApplication.processEvents()
                 time.sleep(0.002)
+            times.append(player.time)
             self.hold("F", down)
         self.press("Score by hand")
+        return times[:-1]
 
     def type_in(self, table, line, column, text):
         table.item(line, column).setText(text)

@@ -111,7 +111,7 @@ def test_corrections_of_a_changed_image_are_reported_and_not_applied(user, make_
 
 
 def test_a_dropped_stack_needs_no_study_and_is_corrected_plane_by_plane(user, tmp_path, batch):
-    pixels = simulate_stack((12, 96, 96), np.array([(25, 25, 2), (70, 30, 9), (40, 70, 9)]), z_step=3.0)
+    pixels = simulate_stack((12, 96, 96), np.array([(25, 25, 2), (70, 30, 9), (40, 70, 6)]), z_step=3.0)
     path = tmp_path / "stack.tif"
     tifffile.imwrite(
         path, pixels, imagej=True, resolution=(1, 1), metadata={"unit": "um", "spacing": 3, "axes": "ZYX"}

@@ -68,13 +68,12 @@ def test_a_held_key_scores_by_hand_and_the_criterion_is_calibrated_to_it(user, t
     user.open(tmp_path, panel="freezing")
     panel = user.bench.freezing
     assert percents(user)[0] > 90
-    panel.transport.speed.setCurrentText("2×")
-    user.score_by_hand(BOUTS, until=18)
+    panel.transport.speed.setCurrentText("4×")
+    times = user.score_by_hand(BOUTS, until=18)
     [hand] = load_freezing_annotation(video).scores
-    assert np.array(hand.bouts) == pytest.approx(
-        np.array(BOUTS), abs=1.05
-    )  # a step of playback at its slowest
-    assert np.ravel(hand.watched) == pytest.approx((0, 18), abs=2.1)
+    assert np.ravel(hand.bouts) == pytest.approx(times, abs=0.001)
+    assert times == pytest.approx(np.ravel(BOUTS), abs=1)
+    assert np.ravel(hand.watched) == pytest.approx((0, panel.player.time), abs=0.001)
     assert not panel.player.playing and percents(user)[0] > 90
 
     user.press("Calibrate")

@@ -48,7 +48,7 @@ def test_a_large_section_is_a_lazy_pyramid_on_which_cells_show(user, tmp_path):
     pixels[400:700, 4400:4700] = simulate_section((300, 300), cells=3, pixel_size=0.2).image
     path = tmp_path / "slide.tif"
     tifffile.imwrite(
-        path, pixels, tile=(256, 256), compression="zlib", resolution=(5e4, 5e4), resolutionunit="cm"
+        path, pixels, tile=(256, 256), compression="zlib", resolution=(5e4, 5e4), resolutionunit="centimeter"
     )
     user.viewer.open(path, plugin="neurotally")
     user.tab("cfos")

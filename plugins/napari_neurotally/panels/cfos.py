@@ -15,7 +15,7 @@ from histo.cfos.rows import count_rows
 from histo.regions.effective import build_regions
 from napari_neurotally.cell_marks import CellMarks
 from napari_neurotally.colours import ORANGE
-from napari_neurotally.controls import Table, Tools, label, row
+from napari_neurotally.controls import Table, Tools, ignore_wheel, label, row
 from napari_neurotally.history import Document
 from napari_neurotally.jobs import Job
 from napari_neurotally.lessons import Searches, learn_from
@@ -52,6 +52,7 @@ class CfosPanel(Panel):
         self.slider.setToolTip("Further right finds fainter nuclei. One value holds for the whole study.")
         self.slider.setRange(1, 95)
         self.slider.setValue(50)
+        ignore_wheel(self.slider)
         self.slider.valueChanged.connect(self.while_open(self._slid))
         self.slider.sliderReleased.connect(self.while_open(self.settle))
         self._saver = QTimer(self)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QCheckBox
 
 from behavior.freezing.annotation import KIND, FreezingAnnotation, HandScore
@@ -16,6 +16,7 @@ from behavior.raters.calibration import Fit, save_calibration
 from behavior.video.recording import FrameReader, Recording
 from napari_neurotally import video_marks
 from napari_neurotally.controls import Table, button, choice, label, number, row, set_quietly
+from napari_neurotally.hand_scoring import HandScoring
 from napari_neurotally.history import Document
 from napari_neurotally.jobs import Job
 from napari_neurotally.lessons import calibrate_to
@@ -35,12 +36,12 @@ class FreezingPanel(Panel):
 
     title, kinds = "Freezing", ("freezing",)
     _document: Document[FreezingAnnotation]
+    _recording: Recording | None
 
     def __init__(self, session: Session, chambers: ChambersPanel) -> None:
         super().__init__(session)
         self._chambers = chambers
-        self.transport = Transport()
-        self._dock: Any = None
+        self.transport = Transport(self.viewer)
         self.transport.timeline.threshold_dragged.connect(
             lambda value, ended: session.attempt(partial(self._drag_threshold, value, ended))
         )
@@ -50,8 +51,7 @@ class FreezingPanel(Panel):
         self._motion: Motion | None = None
         self._measured = ""  # what the motion, or the job that measures it, depends on
         self._fit: Fit | None = None
-        self._since: float | None = None  # from when a person's watching is not saved yet
-        self._frozen = False
+        self._scoring: HandScoring | None = None
         self.chamber = choice("The chamber that is shown and scored by hand.")
         self.chamber.activated.connect(self.while_open(self._choose_chamber))
         self.threshold = number(
@@ -110,6 +110,7 @@ class FreezingPanel(Panel):
         self.keys = {"Space": self.transport.toggle}
         self.keys |= {key: partial(self.transport.step, frames=by) for key, by in steps.items()}
         self.keys |= {f"Shift+{key}": partial(self.transport.step, seconds=by) for key, by in steps.items()}
+        chambers.keys = self.keys
         self.held_keys = {"F": self._hold}
         self._show_fit(None)
         self.chamber.hide()
@@ -134,8 +135,8 @@ class FreezingPanel(Panel):
         """Release the video."""
         if self.player:
             self.player.close()
-        self.player = self.transport.player = self.video = self.score = self._motion = self._since = None
-        self._measured, self._frozen = "", False
+        self.player = self.transport.player = self.video = self.score = self._motion = self._scoring = None
+        self._measured = ""
         self.by_hand.setChecked(False)
         self.transport.timeline.reset(1)
         self.transport.state.clear()
@@ -157,28 +158,12 @@ class FreezingPanel(Panel):
         """Pause, which saves what was watched."""
         if self.player:
             self.player.play(False)
-        self._frozen = False
+        self._hold(False)
 
     def leave(self) -> None:
         """Stop scoring by hand, as F works only in this tab."""
         if self.by_hand.isChecked():
             self.by_hand.click()
-
-    def offer_timeline(self, wanted: bool) -> None:
-        """Dock the timeline beneath the picture, or hide it."""
-        if wanted and (self._dock is None or self.transport.parent() is None):
-            self._dock = self.viewer.window.add_dock_widget(self.transport, name="Timeline", area="bottom")
-            # Beneath the picture only: beneath the side docks too, the window would outgrow a small screen.
-            window = self._dock.parentWidget()
-            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-        if self._dock is not None and self.transport.parent() is not None:
-            self._dock.setVisible(wanted)
-
-    def remove_timeline(self) -> None:
-        """Take the timeline out of the window."""
-        if self.transport.parent() is not None:
-            self.viewer.window.remove_dock_widget(self._dock)
 
     @property
     def _settings(self) -> Any:
@@ -190,12 +175,11 @@ class FreezingPanel(Panel):
 
     def _show_video(self, recording: Recording | None, first: np.ndarray | None, duration: float) -> None:
         self._recording, self.player = recording, Player(recording, duration)
+        self._scoring = HandScoring(self.player, self._watched)
         self.player.shown.connect(self._show_frame)
-        self.player.jumping.connect(self.session.safely(self._jumping))
-        self.player.toggled.connect(self.session.safely(self._save_watched))
         self.player.failed.connect(self.session.complain)
         self.transport.attach(self.player)
-        self.offer_timeline(True)
+        self.transport.offer(True)
         if recording:
             self.video = self.session.shelf.take(
                 Image, first, name="video", rgb=True, interpolation2d="linear"
@@ -209,9 +193,7 @@ class FreezingPanel(Panel):
         if frame is not None and self.video is not None:
             self.video.data[...] = frame
             self.video.refresh(thumbnail=False, extent=False, highlight=False)
-        if self._since is None and self.by_hand.isChecked() and self.player and self.player.playing:
-            self._since = self._now()
-        self.transport.show_time(None if self._since is None else (self._since, self._frozen))
+        self.transport.show_time(self._scoring.under_way if self._scoring else None)
 
     def _commit(self, annotation: FreezingAnnotation) -> None:
         self.session.commit(self._document, annotation, self._redraw)
@@ -268,7 +250,9 @@ class FreezingPanel(Panel):
             [censored(f"{epoch.name} {epoch.trial or ''}".strip()) for epoch in score.epochs] if score else []
         )
         self.transport.timeline.show_score(score, hand, names, concealed=scoring)
-        self.transport.state.setText(("FREEZING" if self._frozen else "Hold F while it freezes") * scoring)
+        self.transport.state.setText(
+            ("FREEZING" if self._scoring and self._scoring.frozen else "Hold F while it freezes") * scoring
+        )
         with QSignalBlocker(self.replaces):
             self.replaces.setChecked(hand.replaces)
         for control in (self.threshold, self.min_bout):
@@ -333,31 +317,18 @@ class FreezingPanel(Panel):
         return video_marks.hand_score(self._document.value, name) or empty
 
     def _toggle_scoring(self) -> None:
-        if self.player:
-            self._frozen = self._frozen and not self.by_hand.isChecked()
-            self._save_watched()
-            self.player.play(self.by_hand.isChecked())
-            self._frozen = False
+        if self._scoring:
+            self._scoring.switch(self.by_hand.isChecked())
             self._show_score()
 
     def _hold(self, down: bool) -> None:
-        if self.player and self.by_hand.isChecked():
-            self._save_watched()
-            self._frozen = down
+        if self._scoring and self._scoring.on:
+            self._scoring.hold(down)
             self._show_score()
 
-    def _jumping(self) -> None:
-        self._save_watched()
-        self._since = None
-
-    def _save_watched(self) -> None:
-        """Save the stretch since the key last moved, so that a crash loses no more than that."""
-        assert self.player
-        since, now = self._since, self._now()
-        self._since = now if self.player.playing and self.by_hand.isChecked() else None
-        if since is not None and now > since:
-            hand = video_marks.watched(self._hand(), since, now, frozen=self._frozen)
-            self._commit(video_marks.with_score(self._document.value, hand))
+    def _watched(self, start: float, end: float, frozen: bool) -> None:
+        hand = video_marks.watched(self._hand(), start, end, frozen=frozen)
+        self.session.attempt(partial(self._commit, video_marks.with_score(self._document.value, hand)))
 
     def _set_replaces(self) -> None:
         if self._hand().watched:

@@ -141,9 +141,13 @@ class StudyPanel(Panel):
         return Path(name) if name else None
 
     def _reload(self) -> None:
-        if study := self.session.study:
-            entry = None if self.session.blind else self.session.entry
-            self.session.load(lambda: Study(study.path), show=entry.path if entry else None)
+        study, entry = self.session.study, self.session.entry
+        if study and study.plan.study:
+            self.session.load(
+                lambda: Study(study.path), show=entry.path if entry and not self.session.blind else None
+            )
+        elif entry:
+            self.session.open_entry(entry)
 
     def _browse(self, name: str) -> None:
         assert self.session.study
@@ -203,8 +207,8 @@ class StudyPanel(Panel):
         sighted = study is not None and not session.blind
         has_results = bool(study and session.block and (study.out(session.block) / "report.html").exists())
         self.run.setEnabled(bool(study and session.block) and "batch" not in session.jobs.running)
-        self.reload.setEnabled(bool(study and study.plan.study))
-        self.study_file.setEnabled(sighted and self.reload.isEnabled())
+        self.reload.setEnabled(study is not None)
+        self.study_file.setEnabled(bool(sighted and study and study.plan.study))
         self.subjects.setEnabled(bool(sighted and study and study.plan.subjects is not None))
         for control in (self.report, self.results):
             control.setEnabled(sighted and has_results)
