@@ -81,7 +81,7 @@ def bin_means(waves: Array, times: Array, span: tuple[float, float], width: floa
     """The starts of the whole bins in ``span`` that hold a sample, and the mean in each along the last axis."""
     step = times[1] - times[0]
     count = int((span[1] + step - span[0]) / width + 1e-6)
-    edges: Array = np.round(span[0] + width * np.arange(count + 1), 9)
+    edges = np.round(span[0] + width * np.arange(count + 1), 9).astype(np.float64)
     bounds = np.searchsorted(times, edges - 1e-3 * step)
     filled = np.flatnonzero(np.diff(bounds))
     sums = np.cumsum(np.insert(waves, 0, 0, axis=-1), axis=-1)

@@ -132,7 +132,7 @@ def _principal_residue(residue: Array, usable: Any) -> Array:
     """What the template missed, as when the heartbeat changes the artifact's size from cycle to cycle.
 
     A principal component is artifact if it is tied to the cycle: the brain's own activity has the same
-    variance along it when cycles are cut a quarter later. A spline through the scores carries
+    variance along it when cycles are cut a quarter later. A curve through the scores carries
     them smoothly from cycle to cycle, and over the skipped ones.
     """
     points = residue.shape[1]
@@ -151,7 +151,7 @@ def _principal_residue(residue: Array, usable: Any) -> Array:
         if not tied.any():
             break
         shape = shapes[tied.argmax()]
-        remaining -= interpolate.CubicSpline(known, own @ shape, bc_type="natural")(moments) * shape
+        remaining -= interpolate.PchipInterpolator(known, own @ shape)(moments) * shape
     return residue - remaining
 
 

@@ -5,12 +5,15 @@ import pytest
 from scipy import stats
 from statsmodels.stats.anova import AnovaRM
 
+from lfp.evoked.analysis import ANALYSIS
 from lfp.evoked.averages import average
 from lfp.evoked.repeated import repeated_anova
 from lfp.evoked.settings import EvokedSettings
 from lfp.evoked.tables import result_rows
 from neurotally import read_results
+from neurotally.analysis import Cohort, Input
 from neurotally.errors import InputError
+from neurotally.results.schema import conform
 
 TIMES = np.arange(-50, 126) / 250
 BUMP = np.exp(-(((TIMES - 0.208) / 0.02) ** 2))
@@ -90,8 +93,8 @@ def test_anova_equals_statsmodels_and_the_paired_t_test():
     expected = AnovaRM(long, "y", "subject", ["c"]).fit().anova_table["F Value"].item()
     found = repeated_anova(values)
     assert found["statistic"][2] == pytest.approx(expected)
-    corrected = mne.stats.f_mway_rm(values, [3], effects="A")[0]
-    np.testing.assert_allclose(found["statistic"], corrected)
+    theirs = mne.stats.f_mway_rm(values, [3], effects="A")[0]
+    np.testing.assert_allclose(found["statistic"], theirs)
     pair = repeated_anova(values[:, :2])
     np.testing.assert_allclose(pair["p"], stats.ttest_rel(values[:, 0], values[:, 1]).pvalue)
     largest = stats.permutation_test(
@@ -112,9 +115,10 @@ def test_the_corrected_test_holds_its_error_rate():
     assert 0.01 < np.mean(false) < 0.09
 
 
-def test_a_cohort_finds_the_planted_channel_and_time(cli, tmp_path):
+def test_a_cohort_finds_the_planted_channel_and_time(tmp_path):
     rng, montage = np.random.default_rng(0), mne.channels.make_standard_montage("biosemi16")
     codes = np.column_stack([np.arange(20), np.zeros(20, int), np.arange(20) % 2 + 1])
+    settings, outcomes = EvokedSettings(), {}
     for subject in range(6):
         data = rng.normal(size=(20, 16, len(TIMES)))
         data[1::2, montage.ch_names.index("Pz")] += 4 * BUMP
@@ -128,11 +132,20 @@ def test_a_cohort_finds_the_planted_channel_and_time(cli, tmp_path):
             verbose="error",
         )
         epochs.save(tmp_path / f"s{subject}-epo.fif", verbose="error")
-    status, output = cli("evoked", tmp_path, "--out", tmp_path / "out", "--jobs", 1)
-    assert status == 0, output
-    tests = pd.read_csv(tmp_path / "out" / "channel_tests.csv").query("measure == 'mean_amplitude'")
+        outcomes[f"s{subject}"] = ANALYSIS.run(Input(tmp_path / f"s{subject}-epo.fif"), settings)
+
+    def joined(part):
+        return pd.concat([part(each).assign(source=name, subject=name) for name, each in outcomes.items()])
+
+    info = {name: each.info for name, each in outcomes.items()}
+    rows = conform(joined(lambda each: each.rows))
+    summary = ANALYSIS.combine(
+        Cohort(rows, info, pd.DataFrame(), lambda name: joined(lambda each: each.tables[name])), settings
+    )
+    assert "differs by condition (high, low)" in summary.sections[0].findings[0]
+    tests = summary.tables["channel_tests"].query("measure == 'mean_amplitude'")
     found = tests[tests["p_permutation"] <= 0.05]
     assert (len(tests), set(found["channel"].str.upper())) == (400, {"PZ"})
     assert 0.2 in set(found["t_start_s"]) <= {0.18, 0.2, 0.22}
-    grand = pd.read_csv(tmp_path / "out" / "grand_averages.csv").query("condition == 'high'")
+    grand = summary.tables["grand_averages"].query("condition == 'high'")
     assert grand["amplitude"].max() == pytest.approx(4, abs=0.4)
