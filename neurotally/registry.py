@@ -20,13 +20,13 @@ INSPECTORS = "neurotally.inspectors"
 
 
 @cache
-def _installed() -> metadata.EntryPoints:
-    return metadata.entry_points()
+def _installed(group: str) -> metadata.EntryPoints:
+    return metadata.entry_points(group=group)
 
 
 def entries(group: str) -> dict[str, metadata.EntryPoint]:
     """The entry points of a group, by name."""
-    return {entry.name: entry for entry in _installed().select(group=group)}
+    return {entry.name: entry for entry in _installed(group)}
 
 
 def summary(entry: metadata.EntryPoint) -> str:

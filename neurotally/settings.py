@@ -43,7 +43,7 @@ class Settings(BaseModel):
         keys = {fold(key): key for key in cls.model_fields}
         tidied: dict[str, Any] = {}
         for given, value in values.items():
-            key = keys.get(fold(given), given)
+            key = keys.get(fold(given)) or str(given)
             if key in tidied:
                 raise ValueError(f"'{key}' is given twice")
             if key in cls.model_fields:

@@ -15,7 +15,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
-settings.load_profile("quick")
+settings.register_profile("thorough", max_examples=2000, deadline=None, database=None)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 def pytest_runtest_setup(item):

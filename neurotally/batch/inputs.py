@@ -65,7 +65,8 @@ def _expand(item: Path, accepts: Callable[[Path], bool], warnings: list[str]) ->
     if accepts(absolute(item)):
         return [item]
     # Masks and other programs' output usually lie deeper than the data, so only the top level counts.
-    levels, folders = [], [item]
+    levels: list[list[Path]] = []
+    folders = [item]
     while folders and len(levels) < 2:
         entries = [(path, accepts(path)) for folder in folders for path in children(folder)]
         if found := [path for path, accepted in entries if accepted]:

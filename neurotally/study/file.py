@@ -148,6 +148,5 @@ def _parse(
         return model.model_validate(rest)
     except ValidationError:
         names = {fold(key): key for key in model.model_fields}
-        return (
-            model.model_construct(None, **{names[fold(k)]: v for k, v in rest.items()}) if partial else None
-        )
+        incomplete: Any = model.model_construct(None, **{names[fold(k)]: v for k, v in rest.items()})
+        return incomplete if partial else None

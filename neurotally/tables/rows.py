@@ -60,8 +60,9 @@ def _read_csv(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _evenness(text[:200_000], candidate))
-    if '"' in text:  # spaces around a quoted cell
-        text = re.sub(rf'" +(?={re.escape(separator)}|\n|\Z)', '"', text)
+    if '" ' in text:  # spaces after a quoted cell
+        mark = re.escape(separator)
+        text = re.sub(rf'(?<![^{mark}\n]) *("(?:[^"]|"")*+") *', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     rows: list[tuple[int, list[str]]] = []
     try:
