@@ -110,7 +110,7 @@ def _by_rater(everything: list[Scores]) -> dict[str, dict[int, Scores]]:
             replace(s, recording=s.recording or s.file.stem * (stems[s.file.stem] > 1)) for s in everything
         ]
     animals: list[Animal] = []
-    found = {}
+    found: dict[int, int] = {}
     # Those that name the most come first, so that the others can be matched to them.
     for number, scores in sorted(enumerate(everything), key=lambda n: (not n[1].recording, not n[1].subject)):
         index = find_animal(scores, animals)

@@ -146,7 +146,7 @@ def _from_files(
             ):
                 animals.append(Animal(names[index].recording, chamber.subject, chamber.name))
                 measured.append((path, trace))
-    matched = [(index, own) for own in scores if (index := find_animal(own, animals)) is not None]
+    matched = [(found, own) for own in scores if (found := find_animal(own, animals)) is not None]
     if len(matched) < len(scores):
         strays = (own.recording or own.file.name for own in scores if find_animal(own, animals) is None)
         warnings.append(

@@ -45,12 +45,19 @@ def still_spans(trace: Trace, threshold: float) -> Spans:
         first, last = still
         own = motion[first:last]
         level = _AT_REST * threshold + 3 * np.sort(own)[(len(own) - 1) // 2]
-        resting = np.flatnonzero(own <= level)
+        rests = first + runs(own <= level)
         if first > 0 and motion[first - 1] >= threshold:
-            still[0] = first + resting[0]
+            still[0] = _settled(rests, trace.edges)
         if last < len(motion) and motion[last] >= threshold:
-            still[1] = first + resting[-1] + 1
+            still[1] = rests[-1, 1]
     return trace.edges[stills]
+
+
+def _settled(rests: NDArray[np.intp], edges: NDArray[np.float64]) -> int:
+    """The step at which an animal comes to rest: a pause of a moment between two last stirrings is too early."""
+    starts, ends = edges[rests].T
+    lasts = (ends - starts >= 0.25) & (starts - starts[0] <= 0.45)
+    return int(rests[lasts.argmax(), 0])
 
 
 def _without_blips(trace: Trace, threshold: float) -> NDArray[np.float64]:

@@ -109,7 +109,7 @@ class _Gauge:
             difference = cv2.min(difference, cv2.absdiff(small, self.other))
         differs = cv2.compare(difference, self.solid, cv2.CMP_GT)
         whole = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, _NEXT)
-        return _View(small, cv2.morphologyEx(whole, cv2.MORPH_OPEN, _THIN))
+        return _View(small, np.asarray(cv2.morphologyEx(whole, cv2.MORPH_OPEN, _THIN), np.uint8))
 
     def motion(self, before: _View, after: _View) -> float:
         """The change at the animal, in percent of its area.
@@ -119,7 +119,7 @@ class _Gauge:
         """
         both = before.silhouette | after.silhouette
         x, y, width, height = cv2.boundingRect(both)
-        box = np.s_[:, :]
+        box: tuple[slice, slice] = np.s_[:, :]
         if width:
             box = np.s_[max(y - _MARGIN, 0) : y + height + _MARGIN, max(x - _MARGIN, 0) : x + width + _MARGIN]
         first, second = before.picture[box], after.picture[box]
@@ -128,7 +128,9 @@ class _Gauge:
         step = cv2.absdiff(first, second)
         around = cv2.subtract(step, cv2.dilate(near, _GUARD))
         beside = cv2.minMaxLoc(cv2.multiply(around, weight, dtype=cv2.CV_32F))[1]
-        swinging = beside > _SWINGING or _is_long_line((step > self.stark[box]) & cv2.erode(body, _NEXT))
+        swinging = beside > _SWINGING or _is_long_line(
+            np.where(step > self.stark[box], cv2.erode(body, _NEXT), 0)
+        )
         line = _CABLE if swinging else _HAIR
         change = cv2.subtract(_cleaned(second, line), _cleaned(first, line), dtype=cv2.CV_32F)
         change = cv2.GaussianBlur(change, (5, 5), 0.8) * weight

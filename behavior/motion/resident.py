@@ -70,7 +70,7 @@ def find_resident(blobs: list[Blob], unrest: Unrest, survey: Survey) -> Animal |
         scores.append(min(life - _LIVELY, 2) ** 0.25 * blob.prominence if alive else 0)
     if max(scores, default=0) > 0:
         return resident_at(blobs[int(np.argmax(scores))], survey, "stirring")
-    return shaped and resident_at(shaped, survey, "shape")
+    return resident_at(shaped, survey, "shape") if shaped else None
 
 
 def is_one_body(blob: Blob, unrest: Unrest, survey: Survey) -> bool:

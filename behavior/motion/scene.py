@@ -57,7 +57,7 @@ def study_scene(samples: Samples) -> Scene:
     usual = _thumbnail(reference).ravel().astype(np.float32)
     watched = _thumbnail(samples.watched.astype(np.uint8) * 255).ravel() == 255
     # Black borders and blown highlights do not follow the lighting.
-    lit = watched & (usual > min(24, np.median(usual) - 1)) & (usual < 245)
+    lit = watched & (usual > min(24, float(np.median(usual)) - 1)) & (usual < 245)
     pixels = np.flatnonzero(lit if lit.sum() >= 0.1 * watched.sum() > 0 else usual >= 0)
     chunks = []
     for first in range(0, len(samples), _CHUNK):

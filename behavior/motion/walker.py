@@ -23,12 +23,13 @@ def find_walker(survey: Survey) -> Animal | None:
     if moving.size < 3:
         return None
     # A bright lamp or a dark cable can outweigh the animal, so both are tried: darker, and lighter.
-    first = None
+    first, least = None, 0.0
     for sign, level in _moving_shades(survey, moving, floor):
         animal = _follow(survey, moving, floor, sign, level)
-        if animal and animal.seen_by == "walking" and (first is None or animal.size > first.size):
+        if animal and animal.seen_by == "walking" and animal.size > least:
             return animal
         first = first or animal
+        least = min(first.size, 0.07 * math.sqrt(survey.median.size)) if first else 0
     return first
 
 
@@ -37,6 +38,9 @@ def _follow(survey: Survey, moving: NDArray[np.intp], floor: float, sign: int, l
     # The median shows the animal wherever it spent half its time; the other extreme shows what lay beneath.
     bare = quantile_picture(survey.pictures, 0.5 - 0.48 * sign)
     haunted = sign * (survey.median - bare) > np.maximum(0.3 * sign * (level - bare), floor)
+    # Where a black and white animal merely passed, the median lies between its two shades.
+    covered = quantile_picture(survey.pictures, 0.5 + 0.48 * sign)
+    haunted &= sign * (covered - survey.median) < 0.7 * sign * (survey.median - bare)
     background = np.where(cv2.dilate(haunted.astype(np.uint8), disc(2)), bare, survey.median)
     animal = Animal(0, 0, level, sign < 0, np.zeros((0, 2)), background, survey.noise, "fragments")
     contrast = animal.contrast(background)

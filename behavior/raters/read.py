@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -152,7 +153,7 @@ def _boris_scores(
     return scores
 
 
-def _groups(table: pd.DataFrame, path: Path) -> list[tuple[dict[str, str], pd.DataFrame]]:
+def _groups(table: pd.DataFrame, path: Path) -> list[tuple[dict[str, Any], pd.DataFrame]]:
     """The rows of each rater, recording and animal, with the fields of `Scores` that name them."""
     keys = pd.DataFrame(
         {n: table.get(n, "") for n in ("rater", "source", "subject", "chamber")}, index=table.index

@@ -106,7 +106,7 @@ def _body_length(points: NDArray[np.float64]) -> float:
 
 
 def _fill_gaps(part: NDArray[np.float64], times: NDArray[np.float64]) -> None:
-    for first, last in runs(np.isnan(part).any(axis=1)):
+    for first, last in runs(np.isnan(part.sum(axis=1))):
         if first > 0 and last < len(times) and times[last] - times[first] <= _LONGEST_GAP:
             share = (times[first:last] - times[first - 1]) / (times[last] - times[first - 1])
             part[first:last] = part[first - 1] + share[:, None] * (part[last] - part[first - 1])

@@ -68,7 +68,7 @@ class Clip:
         """
         # Counted frames just after a keyframe in the file may be shown before it, and need the one before.
         earliest = first if self.ticks is not None else first - 4
-        start = int(self.keyframes[max(self.keyframes.searchsorted(earliest, "right") - 1, 0)])
+        start = int(self.keyframes[max(int(self.keyframes.searchsorted(earliest, "right")) - 1, 0)])
         last, damaged = first - 1, False
         with open_stream(self.path) as (container, stream):
             decoder = stream.codec_context
@@ -198,8 +198,8 @@ def _restarts(raw: NDArray[np.int64]) -> NDArray[np.intp]:
 
 def _evened(times: NDArray[np.float64]) -> NDArray[np.float64]:
     """Evenly spaced times, if these stray from them by no more than reordering a few frames explains."""
-    step = np.median(np.diff(times)) if len(times) > 1 else 0
-    even = np.arange(len(times)) * step
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    even = np.arange(len(times), dtype=np.float64) * step
     return even if np.abs(times - even).max() <= 4 * step else times
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import av
 import numpy as np
@@ -145,7 +145,7 @@ def luma(frame: av.VideoFrame) -> NDArray[np.uint8]:
     """A frame's brightness, without a copy or a conversion where the codec stores it."""
     if frame.format.name not in _LUMA_FIRST:
         frame = frame.reformat(format="gray")
-    plane = frame.planes[0]
+    plane: Any = frame.planes[0]
     rows = np.frombuffer(plane, np.uint8, plane.line_size * frame.height).reshape(frame.height, -1)
     return rows[:, : frame.width]
 
