@@ -43,7 +43,7 @@ DESIGNS = {
     "overdispersed counts": Design(simulate.counts, {}, "count", GROUP, 500),
     "no animal variance": Design(simulate.cells, {"animal_sd": 0}, "intensity", GROUP, 500, (5, 100)),
     "four regions, few cells": Design(simulate.cells, {"regions": 4}, "intensity", REGION, 500, (1, 12)),
-    "freezing piled at 0": Design(simulate.freezing, {"mean": 8}, "freezing_pct", TIME, 500),
+    "freezing piled at 0": Design(simulate.freezing, {"mean": 8}, "freezing_pct", TIME, 2000),
     "freezing, bins missing": Design(simulate.freezing, {}, "freezing_pct", TIME, 500, missing=0.06),
 }
 
