@@ -30,7 +30,7 @@ class Contrast:
     def network_input(self) -> np.ndarray:
         """The excess as a fraction of the background and in units of texture, both softly compressed."""
         level = 0.5 * np.maximum(self.background, 0) + 2 * self.texture
-        return np.arcsinh(np.stack([self.excess / level, self.excess / (8 * self.texture)]))
+        return np.stack([_arcsinh(self.excess / level), _arcsinh(self.excess / (8 * self.texture))])
 
 
 def local_contrast(signal: np.ndarray, *, least_texture: float = 0.0) -> Contrast:
@@ -51,6 +51,12 @@ def local_background(smooth: np.ndarray, *, block: int = BLOCK // 2) -> np.ndarr
     """The tissue's level within five blocks: a median of low quantiles, which keeps a tissue edge sharp."""
     levels = cv2.medianBlur(_quantile(_ranked_blocks(smooth, block), 0.3), 5)
     return _enlarge(levels, block, smooth.shape)
+
+
+def _arcsinh(values: np.ndarray) -> np.ndarray:
+    """Several times as fast as NumPy's, which is not vectorised on most processors."""
+    size = np.minimum(np.abs(values), 1e9)
+    return np.asarray(np.copysign(np.log(size + np.sqrt(size * size + 1)), values))
 
 
 def _ranked_blocks(plane: np.ndarray, size: int) -> np.ndarray:

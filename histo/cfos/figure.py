@@ -59,7 +59,7 @@ def qc_figure(
             axes["confidence"].plot([], [], style, color=colour, label=label)
     axes["close"].set_title(f"Close view, {(columns.stop - columns.start) * specimen.pixel_size:.0f} µm wide")
 
-    axes["confidence"].hist(table["confidence"], 38, (0.05, 1), color="0.6")
+    axes["confidence"].hist(table["confidence"], bins=38, range=(0.05, 1), color="0.6")
     axes["confidence"].axvline(min_confidence, color="black", linewidth=1)
     axes["confidence"].set(xlabel="Confidence", ylabel="Candidates")
     if axes["confidence"].get_legend_handles_labels()[0]:

@@ -77,8 +77,12 @@ def plane_peaks(
     spread = disc_means(seen[0], peaks["position"], np.full(len(peaks), 0.75 * NUCLEUS))
     to_border = np.minimum(peaks["position"], np.array(centre.shape) - 1 - peaks["position"]).min(axis=1)
     cut_off = np.clip(1 - to_border / (0.5 * NUCLEUS), 0, 1)
+    odds = centre[at] - _CALIBRATION - _too_narrow(peaks["diameter"], _SPECK * NUCLEUS)
+    # At a tissue edge a wisp stands out from the glass, but is fainter than the unstained tissue beside it.
+    beside = _neighbourhoods(contrast.background, pixels, _ring(2.5)).max(axis=1)
+    odds -= 4 * (contrast.background[at] + peaks["excess"] < beside)
     named = [
-        centre[at] - _CALIBRATION - _too_narrow(peaks["diameter"], _SPECK * NUCLEUS),
+        odds,
         maps.mask[at],
         ratio,
         to_texture,
@@ -134,11 +138,14 @@ def disc_means(plane: np.ndarray, positions: np.ndarray, radii: np.ndarray) -> n
     return np.asarray((weights * _neighbourhoods(plane, pixels, offsets)).sum(axis=1) / weights.sum(axis=1))
 
 
+def _ring(diameters: float) -> np.ndarray:
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    return np.asarray(np.rint(np.column_stack([np.sin(angles), np.cos(angles)]) * NUCLEUS * diameters), int)
+
+
 def _surroundings(plane: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """The median on two rings around each pixel, one and a half and two diameters away."""
-    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    ring = np.column_stack([np.sin(angles), np.cos(angles)]) * NUCLEUS
-    offsets = np.rint(np.concatenate([1.5 * ring, 2 * ring])).astype(int)
+    offsets = np.concatenate([_ring(1.5), _ring(2)])
     return np.asarray(np.median(_neighbourhoods(plane, pixels, offsets), axis=1))
 
 
@@ -191,9 +198,11 @@ def doubt_fragments(peaks: np.ndarray) -> None:
     """Lower the odds of what is much narrower than the other nuclei of a stack.
 
     In one plane a small profile may be the cap of a nucleus, and the network allows for that. A stack shows
-    each nucleus at its widest, so there a small one is more likely a fragment or debris.
+    each nucleus at its widest, so there a small one is more likely a fragment or debris, unless it is
+    bright enough to be a whole nucleus condensed.
     """
     odds = peaks["features"][:, 0]
-    clear = peaks["diameter"][odds > 1]
-    typical = np.median(clear) if len(clear) >= 5 else 0.85 * NUCLEUS
-    odds -= _too_narrow(peaks["diameter"], 0.85 * typical)
+    clear = peaks[odds > 1]
+    if len(clear) >= 5:
+        condensed = np.cbrt(np.maximum(peaks["excess"] / np.median(clear["excess"]), 1))
+        odds -= _too_narrow(peaks["diameter"] * condensed, 0.85 * float(np.median(clear["diameter"])))

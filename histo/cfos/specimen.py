@@ -109,7 +109,7 @@ class Specimen:
             kind = "dab" if colour else "brightfield" if _is_brightfield(self.samples) else "fluorescent"
         if kind != "fluorescent":
             return estimate_staining(kind, self.samples, self.counterstain)
-        levels = np.unique(self.raw_sample[np.isfinite(self.raw_sample)]).astype(float)
+        levels = np.unique(np.nan_to_num(self.raw_sample[::13], posinf=0, neginf=0)).astype(float)
         return Staining(grey_step=float(np.diff(levels).min()) if len(levels) > 3 else 0.0)
 
 
@@ -155,7 +155,7 @@ def nearly_grey(planes: np.ndarray) -> bool:
 
 def exposure(samples: list[np.ndarray]) -> tuple[float, float]:
     """The typical level of the dimmest channel as a share of the camera's range, and of the brightest places."""
-    pixels = np.concatenate([cv2.blur(sample.min(axis=0), (3, 3)).ravel()[::3] for sample in samples])
+    pixels = np.concatenate([cv2.blur(sample.min(axis=0), (3, 3)).ravel()[::7] for sample in samples])
     level, brightest = np.percentile(pixels, [50, 99.9])
     full = next((top for top in (1, 255, 4095, 16383) if brightest <= top * 1.001), 65535)
     if brightest <= 0 or (full == 1 and level < 0.05):

@@ -39,7 +39,7 @@ def find_blank(view: np.ndarray, staining: Staining, grid: Grid, nuclei: np.ndar
         empty = level < 0.25 * full
     elif full - emptiest > 0.05:
         middle = emptiest + 0.4 * (full - emptiest)
-        empty = level < middle
+        empty = (level < middle) & (view[0] < full)  # pale tissue still has a nucleus here and there
         empty &= ndimage.minimum_filter(grain, 3) < 0.4 * np.median(grain[level >= middle])
     else:
         return shapely.Polygon()

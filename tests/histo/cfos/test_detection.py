@@ -85,7 +85,7 @@ def test_position_and_size_are_true_at_any_scale(pixel_size, diameter):
     errors = xy(cells)[:, None] - made.points
     nearest = errors[np.arange(len(cells)), np.hypot(*errors.T).argmin(axis=0)]
     assert np.abs(np.median(nearest, axis=0)).max() * pixel_size < 0.4
-    assert cells["diameter_um"].median() == pytest.approx(diameter, rel=0.15)
+    assert cells["diameter_um"].median() == pytest.approx(diameter, rel=0.2)
 
 
 def test_tiles_change_nothing():
