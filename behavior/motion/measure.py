@@ -146,8 +146,8 @@ class _Gauge:
 
     def intruder(self, view: _View, covered: int) -> tuple[float, float]:
         """The area and shade of a sharp-edged thing that reaches in from the edge and is not the animal."""
-        least = 0.02 * view.silhouette.size
-        too_little = covered < max(1.2 * self.largest, least) + 0.5 * self.area
+        least = 0.025 * view.silhouette.size
+        too_little = covered < max(1.5 * self.largest, least) + 0.5 * self.area
         if too_little or not view.silhouette[self.rim].any():
             return 0, 0
         labels = cv2.connectedComponents(view.silhouette)[1]
@@ -155,7 +155,7 @@ class _Gauge:
         label = max(set(labels[self.rim].tolist()) - {0}, key=areas.__getitem__, default=0)
         area, others = areas[label], np.delete(areas, [0, label]).max(initial=0)
         alone_too_large = area > max(2.2 * self.largest, self.largest + least)
-        beside_the_animal = area > max(1.2 * self.largest, least) and others > 0.5 * self.area
+        beside_the_animal = area > max(1.5 * self.largest, least) and others > 0.5 * self.area
         if not label or not (alone_too_large or beside_the_animal):
             return 0, 0
         thing = (labels == label).astype(np.uint8)

@@ -40,7 +40,9 @@ def _follow(survey: Survey, moving: NDArray[np.intp], floor: float, sign: int, l
     haunted = sign * (survey.median - bare) > np.maximum(0.3 * sign * (level - bare), floor)
     # Where a black and white animal merely passed, the median lies between its two shades.
     covered = quantile_picture(survey.pictures, 0.5 + 0.48 * sign)
-    haunted &= sign * (covered - survey.median) < 0.7 * sign * (survey.median - bare)
+    passed = haunted & (sign * (covered - survey.median) > 0.7 * sign * (survey.median - bare))
+    if passed.mean() > 0.02:
+        haunted &= ~passed
     background = np.where(cv2.dilate(haunted.astype(np.uint8), disc(2)), bare, survey.median)
     animal = Animal(0, 0, level, sign < 0, np.zeros((0, 2)), background, survey.noise, "fragments")
     contrast = animal.contrast(background)
