@@ -77,7 +77,7 @@ def overview(stack: Stack, cells: list[Cell], kept: np.ndarray, regions: Regions
     draw_regions(axes, regions)
     for cell, is_kept in zip(cells, kept, strict=True):
         color, (_, rows, columns) = KEPT if is_kept else EXCLUDED, cell.soma.box
-        draw_outline(axes, cell.soma.mask.any(axis=0), cell.soma.corner[1:], color)
+        draw_outline(axes, cell.soma.mask.max(axis=0), cell.soma.corner[1:], color)
         if len(cells) <= 150:
             axes.text(
                 columns.stop, rows.start, str(cell.number), color=color, fontsize=7, va="top", clip_on=True

@@ -151,7 +151,7 @@ def _add_neuron(
     tissue.signal[box][soma] = level * np.where(nucleus, 0.1, np.where(golgi, rng.uniform(1.6, 2.6), 1))
     tissue.marker[box][soma] = brightness * np.where(nucleus, rng.uniform(0.15, 1.15), 1)
     tissue.nuclei[box][soma] = rng.uniform(50, 110) * nucleus * chromatin
-    for direction in _directions(rng, rng.integers(2, 5), flat=0.4) if brightness else ():
+    for direction in _directions(rng, int(rng.integers(2, 5)), flat=0.4) if brightness else ():
         start = body.centre + body.surface(direction)
         _add_dendrite(rng, tissue, start, direction, rng.uniform(1.2, 2.0), (0.5 * level, 0.9 * brightness))
     last = (np.array(tissue.labels.shape) - 1) * tissue.voxel

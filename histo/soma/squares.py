@@ -64,7 +64,7 @@ def place_squares(
                 for plane in clean[first : focus + reach + 1]
             ]
             corners = np.add(np.argwhere(np.stack(fits)), (first, 0, 0))
-            squares = []
+            squares: list[Square] = []
             while len(corners) and len(squares) < COUNT:
                 corner = corners[rng.integers(len(corners))]
                 squares.append(Square(voxel(corner), side))
