@@ -7,6 +7,7 @@ from pathlib import Path
 from neurotally.hashing import is_clutter, is_settled, stamp
 
 WORK_FOLDER = ".neurotally"  # inside every results folder
+HOLDS_INPUTS = f"{WORK_FOLDER}/holds-inputs"  # marks one that is a folder of data too
 
 
 def names_in(folder: Path) -> tuple[str, ...]:
@@ -30,4 +31,4 @@ def _names_in(folder: Path, _stamp: tuple[int, ...]) -> tuple[str, ...]:
 def children(folder: Path) -> list[Path]:
     """What a folder holds, less the folders that runs have filled with results."""
     paths = (folder / name for name in names_in(folder))
-    return [path for path in paths if not (path / WORK_FOLDER).is_dir()]
+    return [path for path in paths if not (path / WORK_FOLDER).is_dir() or (path / HOLDS_INPUTS).exists()]

@@ -35,9 +35,12 @@ def plan_analysis(name: str, inputs: Iterable[Path], settings: Settings, out: Pa
             )
     warnings: list[str] = []
     given = list(inputs)
-    paths = sorted({absolute(path) for item in given for path in _expand(item, accepts, warnings)})
+    found = {item: _expand(item, accepts, warnings) for item in given}
+    paths = sorted({absolute(path) for own in found.values() for path in own})
     if not paths:
         raise InputError(f"there is nothing for {name} to analyse in {listing(given)}. Check the folder.")
+    if barren := [item for item, own in found.items() if not own and item.is_dir()]:
+        warnings.append(f"There is nothing for {name} to analyse in {listing(barren)}.")
     # A mistyped name must not change what the others are called.
     root = _common_folder([path for path in paths if path.exists()] or paths)
     repeats = Counter(stem(path) for path in paths)
@@ -46,7 +49,7 @@ def plan_analysis(name: str, inputs: Iterable[Path], settings: Settings, out: Pa
         source = relative(path, root)
         subject = stem(path) if repeats[stem(path)] == 1 else source
         block.tasks.append(make_task(path, source, {"subject": subject}, settings, Path.cwd()))
-    find_needs(block)
+    warnings += find_needs(block)
     return Plan(
         title=f"{name}: {paths[0].name if len(paths) == 1 else root.name}",
         root=root,

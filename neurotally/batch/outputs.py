@@ -1,6 +1,7 @@
 """From stored outcomes to the files of a results folder."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def stage_outputs(plan: Plan, workspace: Workspace) -> tuple[list[str], list[str
     errors: list[str] = []
     warnings: list[str] = []
     tables, records, inputs, sections = [], [], [], {}
-    for block in plan.blocks:
+    for block in map(_with_shared_settings, plan.blocks):
         folder = workspace.staging / safe_name(block.name) if plan.study else workspace.staging
         stored = {task: Stored(workspace.entry(task.key)) for task in block.done}
         rows = add_subject_columns(_gather_rows(block, stored), plan.subjects, warnings)
@@ -51,6 +52,7 @@ def stage_outputs(plan: Plan, workspace: Workspace) -> tuple[list[str], list[str
     write_workbook(results, workspace.staging / "results.xlsx")
     record = {
         "title": plan.title,
+        "root": relative(plan.root, plan.out),
         "study_files": {relative(path, plan.root): workspace.hash(path) for path in plan.sheets},
         "subjects": [] if plan.subjects is None else plan.subjects.to_dict("records"),
         "analyses": records,
@@ -63,6 +65,14 @@ def stage_outputs(plan: Plan, workspace: Workspace) -> tuple[list[str], list[str
     write_record(workspace.staging, record)
     errors += write_study_report(workspace.staging, results, record, sections, pictures=workspace.staging)
     return errors, [*_group_notes(inputs), *dict.fromkeys(warnings)]
+
+
+def _with_shared_settings(block: Block) -> Block:
+    """The block with the settings that all its inputs really had: a files sheet's, and paths made absolute."""
+    used = [dict(task.settings) for task in block.done] or [{}]
+    shared = {key: value for key, value in used[0].items() if all(own[key] == value for own in used)}
+    changed = {key: value for key, value in shared.items() if getattr(block.settings, key, None) != value}
+    return replace(block, settings=block.settings.model_copy(update=changed))
 
 
 def _gather_rows(block: Block, stored: dict[Task, Stored]) -> pd.DataFrame:
@@ -130,12 +140,14 @@ def _record_block(block: Block, stored: dict[Task, Stored], root: Path) -> dict[
     describe = block.analysis.methods
     methods = ""
     if describe and stored:
-        # A setting that every file has from the files sheet is the one that was really used.
-        used = [dict(task.settings) for task in stored]
-        shared = {key: value for key, value in used[0].items() if all(own[key] == value for own in used)}
         settings = next(iter(stored)).settings
         methods = describe(settings, [outcome.info for outcome in stored.values()])
-        varied = [key for key in used[0] if key not in shared and key not in dict(setting_paths(settings))]
+        varied = [
+            key
+            for key, value in settings
+            if key not in dict(setting_paths(settings))
+            and any(getattr(task.settings, key) != value for task in stored)
+        ]
         if varied:
             methods += f" These settings differed between files (see provenance.json): {', '.join(varied)}."
     return {

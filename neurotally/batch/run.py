@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from neurotally.atomic import OutputError, jsonable
-from neurotally.batch.keys import assign_keys, digest, find_needs
+from neurotally.batch.keys import assign_keys, digest, find_copies, find_needs
 from neurotally.batch.links import links_of, resolve_links
 from neurotally.batch.plan import Block, Plan, Task
 from neurotally.batch.pool import core_count, run_locally
 from neurotally.batch.worker import Job
 from neurotally.batch.workspace import Workspace
 from neurotally.errors import InputError
+from neurotally.folders import HOLDS_INPUTS
 from neurotally.hashing import stamp
 
 Progress = Callable[[int, int], None]
@@ -58,15 +59,17 @@ def run_plan(
     if plan.errors:
         raise InputError(" ".join(plan.errors))
     workspace, cancel = Workspace(plan.out), cancel or threading.Event()
-    run = Run(plan.out, warnings=[*plan.unmatched, *plan.warnings])
+    run = Run(plan.out)
     linked = [block for block in plan.blocks if links_of(block)]
     with workspace.locked():
+        if any(task.path.is_relative_to(plan.out) for block in plan.blocks for task in block.tasks):
+            (plan.out / HOLDS_INPUTS).touch()
         for blocks in ([block for block in plan.blocks if block not in linked], linked):
             pending = []
             for block in blocks:
                 if block in linked:
                     resolve_links(block, plan, workspace)
-                    find_needs(block)
+                    plan.warnings += find_needs(block)
                 assign_keys(block, workspace)
                 missing = [task for task in block.done if not workspace.has(task.key)]
                 run.reused += len(block.done) - len(missing)
@@ -76,6 +79,9 @@ def run_plan(
                 run.computed += _compute(pending, jobs or core_count(), scheduler, progress, cancel)
             if cancel.is_set():
                 return run
+        plan.warnings += [line for block in plan.blocks for line in find_copies(block)]
+        plan.warnings = list(dict.fromkeys(plan.warnings))
+        run.warnings = [*plan.warnings, *plan.unmatched]
         run.errors = [
             f"{task.source}: {task.error}" for block in plan.blocks for task in block.tasks if task.error
         ]
@@ -142,9 +148,10 @@ def _finish(plan: Plan, workspace: Workspace, run: Run) -> None:
 
         errors, warnings = stage_outputs(plan, workspace)
         reported = {"errors": errors, "warnings": warnings}
-        held = workspace.publish(
+        held, kept = workspace.publish(
             [*plan.sheets, *(path for task in tasks for path in (task.path, *task.needs))]
         )
+        run.warnings[:0] = kept
         workspace.prune(
             {place for task in tasks for place in (workspace.entry(task.key), workspace.store(task.sha256))}
         )

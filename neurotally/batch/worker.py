@@ -15,6 +15,7 @@ from neurotally.errors import InputError, require_file
 from neurotally.hashing import stamp
 from neurotally.provenance import code_version
 from neurotally.registry import load_analysis
+from neurotally.settings import parse_settings
 
 Job = dict[str, Any]
 Answer = dict[str, Any]  # empty when the job is done; otherwise "error", and "fatal" if it ends the run
@@ -46,7 +47,7 @@ def _analyse(job: Job, path: Path) -> None:
 
     require_file(path)
     analysis = load_analysis(job["analysis"])
-    settings = analysis.settings.model_validate(job["settings"])
+    settings = parse_settings(analysis.settings, job["settings"])
     with collected_warnings() as warned, style():
         outcome = analysis.run(Input(path, Path(job["store"])), settings)
     outcome.notes = [_portable(note, job) for note in dict.fromkeys([*outcome.notes, *warned])]

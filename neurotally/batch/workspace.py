@@ -10,12 +10,26 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from neurotally.atomic import PARTIAL_PREFIX, HeldOpenError, OutputError, replace, spare_path, write_json
+from neurotally.atomic import (
+    PARTIAL_PREFIX,
+    HeldOpenError,
+    OutputError,
+    atomic_path,
+    replace,
+    spare_path,
+    write_json,
+)
+from neurotally.errors import listing
 from neurotally.folders import WORK_FOLDER
 from neurotally.hashing import content_hash, file_hash, is_settled, stamp
 
 _STATE_VERSION = 1
 _UNUSED_DAYS = 30  # so that going back to an earlier setting, or a drive that was away, costs nothing
+
+
+def _identity(path: Path) -> list[Any]:
+    """Size and time tell quickly that an output is untouched; the hash still does after the folder was copied."""
+    return [*stamp(path)[:2], file_hash(path)]
 
 
 class Workspace:
@@ -92,14 +106,17 @@ class Workspace:
             return None
         for name, before in self._state["outputs"].items():
             path = self.out / name
-            if not path.is_file() or list(stamp(path)[:2]) != before:
+            if not path.is_file() or list(stamp(path)[:2]) != before[:2]:
                 return None
         return self._state["reported"]
 
-    def publish(self, protected: Iterable[Path], *, keep_earlier: bool = False) -> list[str]:
+    def publish(
+        self, protected: Iterable[Path], *, keep_earlier: bool = False
+    ) -> tuple[list[str], list[str]]:
         """Move the staged files into place, and remove those of the last run that this one did not make.
 
-        Returns a line for each file that another program holds open.
+        Returns an error for each file that another program holds open, and a warning if files of the user's
+        were in the way.
         """
         names = [
             path.relative_to(self.staging).as_posix() for path in self.staging.rglob("*") if path.is_file()
@@ -111,25 +128,56 @@ class Workspace:
                     "is an input and would be overwritten. Give another --out.", self.out / name
                 )
         earlier = self._state.get("outputs", {})
-        self.save(outputs=dict.fromkeys(names) | earlier, fingerprint=None)  # in case this process dies now
+        leaving = [
+            name
+            for name in ([] if keep_earlier else earlier.keys() - names)
+            if (path := (self.out / name).resolve()) not in inputs and path.is_relative_to(self.out.resolve())
+        ]
+        kept = self._keep_copies([name for name in (*names, *leaving) if self._is_users(name, earlier)])
+        self.save(outputs=earlier | dict.fromkeys(names), fingerprint=None)  # in case this process dies now
         held, outputs = [], dict(earlier) if keep_earlier else {}
         for name in sorted(names):
             target = self.out / name
             target.parent.mkdir(parents=True, exist_ok=True)
             try:
                 replace(self.staging / name, target)
+                outputs[name] = _identity(target)
             except HeldOpenError as problem:
                 held.append(str(problem))
-                outputs[spare_path(Path(name)).as_posix()] = None
-            outputs[name] = list(stamp(target)[:2])
-        for name in earlier.keys() - outputs.keys():
-            path = (self.out / name).resolve()
-            if path not in inputs and path.is_relative_to(self.out.resolve()):
-                with suppress(OSError):
-                    path.unlink()
-                    path.parent.rmdir()
+                outputs[name] = earlier.get(name, [])
+                outputs[spare_path(Path(name)).as_posix()] = _identity(spare_path(target))
+        for name in set(leaving) - outputs.keys():
+            path = self.out / name
+            try:
+                path.unlink(missing_ok=True)
+            except OSError:
+                held.append(f"{path}: is out of date, but open in another program. Close it and run again.")
+                outputs[name] = earlier[name]
+            with suppress(OSError):
+                path.parent.rmdir()
         self.save(outputs=outputs)
-        return held
+        return held, kept
+
+    def _is_users(self, name: str, earlier: dict[str, list[Any] | None]) -> bool:
+        """Whether a file holds something that neither the last run nor this one wrote."""
+        path, staged, before = self.out / name, self.staging / name, earlier.get(name, [])
+        if before is None or not path.is_file() or list(stamp(path)[:2]) == before[:2]:
+            return False
+        content = file_hash(path)
+        return content not in before and not (staged.exists() and content == file_hash(staged))
+
+    def _keep_copies(self, names: list[str]) -> list[str]:
+        if not names:
+            return []
+        folder = self.out / "replaced" / time.strftime("%Y-%m-%d_%H%M%S")
+        while folder.exists():
+            folder = folder.with_name(f"{folder.name}_")
+        for name in names:
+            with atomic_path(folder / name) as partial:
+                shutil.copyfile(self.out / name, partial)
+        return [
+            f"{listing(sorted(names))}: not as a run left it, so a copy of what was there is in {folder}."
+        ]
 
     def save(self, **changes: Any) -> None:
         """Keep what the next run needs to know."""

@@ -11,7 +11,7 @@ from neurotally import console
 from neurotally.analysis import Command
 from neurotally.batch.cache import Stored
 from neurotally.batch.outputs import summarise
-from neurotally.batch.plan import Block, Task, absolute
+from neurotally.batch.plan import Block, Task, absolute, setting_paths, with_paths
 from neurotally.batch.workspace import Workspace
 from neurotally.errors import InputError
 from neurotally.provenance import read_provenance
@@ -46,7 +46,10 @@ def _run(settings: ReportSettings) -> int:
         }
         record["errors"] = list(dict.fromkeys([*record.get("errors", []), *errors]))
         errors += write_study_report(workspace.staging, results, record, summaries, pictures=folder)
-        errors += workspace.publish(protected=[], keep_earlier=True)
+        held, kept = workspace.publish(protected=[], keep_earlier=True)
+        errors += held
+    for line in kept:
+        console.warn(line)
     for line in errors:
         console.error(line)
     print(f"Report: {workspace.out / 'report.html'}")
@@ -67,6 +70,8 @@ def _sections(
         )
         return [Section(f"{entry['name']} across inputs", warnings=[note])]
     settings = parse_settings(analysis.settings, entry["settings"])
+    root = cache.out / record.get("root", "")
+    settings = with_paths(settings, {path: absolute(root / path) for _, path in setting_paths(settings)})
     stored = {
         Task(Path(item["source"]), item["source"], item["labels"], settings): Stored(cache.entry(item["key"]))
         for item in items

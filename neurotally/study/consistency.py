@@ -17,10 +17,12 @@ def check_consistency(plan: Plan, seen: dict[Path, str]) -> None:
     """Add to the plan's errors and warnings. ``seen`` are the files that some analysis passed over."""
     _check_links(plan)
     _check_spellings(plan)
+    _check_groups(plan)
+    _check_compared_analyses(plan)
     used = set(plan.sheets)
     for block in plan.blocks:
         used.update(task.path for task in block.tasks)
-        find_needs(block)
+        plan.warnings += find_needs(block)
         used.update(path for task in block.tasks for path in task.needs)
         if plan.subjects is not None:
             named = {task.labels["subject"] for task in block.tasks}
@@ -44,6 +46,39 @@ def _check_links(plan: Plan) -> None:
                     f"{plan.study}: [analyses.{block.name}] '{link.as_posix()}' should be @NAME/TABLE, where NAME "
                     f"is an analysis of this study that needs no other. {suggest(name, plain)}"
                 )
+
+
+def _check_compared_analyses(plan: Plan) -> None:
+    names = [block.name for block in plan.blocks]
+    for name in (item.analysis for item in plan.comparisons if item.analysis):
+        if fold(name) not in map(fold, names):
+            plan.errors.append(
+                f"{plan.study}: [[compare]] names no analysis of this study: '{name}'. {suggest(name, names)}"
+            )
+
+
+def _check_groups(plan: Plan) -> None:
+    """Merged cells leave all but one animal without a group, and numbering each group from 1 merges animals."""
+    tasks = [task for block in plan.blocks for task in block.done]
+    groups = defaultdict(set)
+    for task in tasks:
+        if group := task.labels.get("group"):
+            groups[task.labels["subject"]].add(fold(group))
+    if several := [subject for subject, own in groups.items() if len(own) > 1]:
+        plan.warnings.append(
+            f"In more than one group: {listing(several)}. Files with one ID count as one animal; if these are "
+            "different animals, give each its own ID."
+        )
+    if plan.subjects is None:
+        return
+    factors = {"group", *(fold(name) for item in plan.comparisons for name in (*item.by, *item.each))}
+    factors -= {fold(name) for task in tasks for name in task.labels}
+    for name, column in plan.subjects.items():
+        if fold(str(name)) in factors and (column == "").any():
+            plan.warnings.append(
+                f"The subjects sheet has no {name} for {listing(plan.subjects['subject'][column == ''])}. "
+                "Fill it in on every line."
+            )
 
 
 def _check_spellings(plan: Plan) -> None:

@@ -9,6 +9,7 @@ from neurotally.errors import InputError
 from neurotally.folders import children
 
 _TOKEN = re.compile(r"\{\s*([^\W\d]\w*)\s*\}|(\*\*/)|(\*+)|(\?)|(.)", re.DOTALL)
+_NOT_IN_A_NUMBER = r"(?!(?<=\d)\d)"
 
 
 def tidy(pattern: str) -> str:
@@ -56,11 +57,11 @@ class Pattern:
             )
         self.names = list(dict.fromkeys(token[1].lower() for token in tokens if token[1]))
         known = [re.escape(subject) for subject in sorted(subjects, key=len, reverse=True)]
-        self._readings = [(_compile(self.rest), _compile(self.rest, "[^/]+"))]
+        self._readings = [(_compile(self.rest), _compile(self.rest, greedy=True))]
         if known:
             both = (
                 _compile(self.rest, subject="|".join(known)),
-                _compile(self.rest, "[^/]+", "|".join(known[::-1])),
+                _compile(self.rest, greedy=True, subject="|".join(known[::-1])),
             )
             self._readings.insert(0, both)
 
@@ -77,8 +78,10 @@ class Pattern:
         name = _composed(path.relative_to(self.folder).as_posix())
         for first, second in self._readings:
             if (match := first.fullmatch(name)) and (other := second.fullmatch(name)):
-                labels = {key: value.strip() for key, value in match.groupdict().items()}
-                return labels, match.groupdict() != other.groupdict()
+                both = match.groupdict(), other.groupdict()
+                settled = "subject" in self.names and first is not self._readings[-1][0]
+                best = max(both, key=lambda read: len(read["subject"])) if settled else both[0]
+                return {key: value.strip() for key, value in best.items()}, both[0] != both[1]
         return None
 
 
@@ -86,10 +89,15 @@ def _composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)  # macOS stores accents as separate characters
 
 
-def _compile(pattern: str, part: str = "[^/]+?", subject: str | None = None) -> re.Pattern[str]:
-    pieces, seen = [], set()
+def _compile(pattern: str, *, greedy: bool = False, subject: str | None = None) -> re.Pattern[str]:
+    """Named parts take as little as they can and ``*`` as much; with ``greedy``, the other way round."""
+    part, star = ("[^/]+", "[^/]*?") if greedy else ("[^/]+?", "[^/]*")
+    pieces, seen, after_open = [], set(), False
     for name, folders, stars, one, literal in _TOKEN.findall(pattern):
         name = name.lower()
+        if after_open and (name or stars):  # or m10 would be read as the animal m1
+            pieces.append(_NOT_IN_A_NUMBER)
+        after_open = bool(name or stars)
         if name in seen:
             pieces.append(f"(?P={name})")
         elif name:
@@ -97,6 +105,6 @@ def _compile(pattern: str, part: str = "[^/]+?", subject: str | None = None) -> 
             pieces.append(f"(?P<{name}>{subject if subject and name == 'subject' else part})")
         else:
             pieces.append(
-                "(?:[^/]+/)*" if folders else "[^/]*" if stars else "[^/]" if one else re.escape(literal)
+                "(?:[^/]+/)*" if folders else star if stars else "[^/]" if one else re.escape(literal)
             )
     return re.compile("".join(pieces), re.IGNORECASE)
