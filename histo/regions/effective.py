@@ -134,6 +134,7 @@ def build_regions(drawings: Sequence[Drawing], height: int, width: int) -> Regio
         exclusions,
         drawn=bool(parts or lines),
         notes=tuple(dict.fromkeys(notes)),
+        outlines=tuple(drawing.shape for drawing in _outlines(drawings)),
     )
 
 

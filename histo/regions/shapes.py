@@ -101,6 +101,8 @@ class Regions(Sequence[Region]):
         Whether they were drawn or edited in napari.
     notes
         Warnings for the report.
+    outlines
+        Each outline as it was drawn: not merged with its namesakes, clipped or cut by exclusion zones.
     """
 
     regions: tuple[Region, ...]
@@ -108,6 +110,7 @@ class Regions(Sequence[Region]):
     drawn: bool = False
     corrected: bool = False
     notes: tuple[str, ...] = ()
+    outlines: tuple[Any, ...] = ()
 
     def __len__(self) -> int:
         return len(self.regions)
