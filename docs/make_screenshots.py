@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy.spatial import KDTree
 
 from neurotally.samples import copy_samples
 
@@ -49,11 +50,14 @@ def cfos(user) -> None:
     user.tab("cfos")
     panel = user.bench.cfos
     user.zoom_to(116, 100, 3)
-    table = panel.candidates.table.query("25 < x_px < 205 and 25 < y_px < 130")
-    counted = table["confidence"] >= 0.5
-    doubtful = [table[counted].nsmallest(2, "confidence"), table[~counted].nlargest(2, "confidence")]
-    for x, y in np.concatenate([part[["x_px", "y_px"]] for part in doubtful]):
+    cells = panel.counted.cells
+    for x, y in (
+        cells.query("25 < x_px < 205 and 25 < y_px < 130").nsmallest(2, "intensity")[["x_px", "y_px"]].values
+    ):
         user.click(x, y)
+    places = np.mgrid[25:205, 25:130].reshape(2, -1).T
+    unmarked = places[KDTree(cells[["x_px", "y_px"]]).query(places)[0] > 10]
+    user.click(*unmarked[user.viewer.layers["image"].data[*unmarked.T[::-1], 2].argmin()])  # the darkest
     user.press("Learn from my corrections")
     save(user, "cfos")
 

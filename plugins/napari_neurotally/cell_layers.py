@@ -131,9 +131,8 @@ class CellLayers:
     def _add_labels(
         self, name: str, data: np.ndarray, colours: list[str], *, opacity: float, editable: bool = False
     ) -> Any:
-        colormap = DirectLabelColormap(
-            color_dict={None: "transparent", 0: "transparent", **dict(enumerate(colours, 1))}
-        )
+        by_label: dict[int | None, str] = dict(enumerate(["transparent", *colours]))
+        colormap = DirectLabelColormap(color_dict=by_label | {None: "transparent"})
         data = data if self._picture.is_stack else data[0]
         options = {"colormap": colormap, "opacity": opacity, **self._picture.placement(data.ndim)}
         return self._session.shelf.take(Labels, data, name=name, editable=editable, **options)

@@ -1,5 +1,7 @@
 """The marks on c-Fos cells: a ring on each one found, a diamond where one was added, a cross if removed."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from napari.layers import Points
@@ -28,8 +30,16 @@ class CellMarks:
         self._window = np.zeros(2), 0.0  # the middle and half the side of the square that has rings
         self.layers: dict[str, Points] = {}
         for name, (colour, symbol, _) in _LOOKS.items():
-            look = {"face_color": "transparent", "border_color": picture.ink(colour), "symbol": symbol}
-            look |= {"border_width": 0.12, "canvas_size_limits": (_SMALLEST, 10_000), **picture.placement()}
+            look: dict[str, Any] = {
+                "face_color": "transparent",
+                "border_color": picture.ink(colour),
+                "symbol": symbol,
+            }
+            look |= {
+                "border_width": 0.06 if symbol == "x" else 0.11,
+                "canvas_size_limits": (_SMALLEST, 10_000),
+                **picture.placement(),
+            }
             self.layers[name] = session.shelf.take(Points, None, name=f"cells {name}", ndim=2, **look)
 
     def take(self, candidates: Candidates | None, counted: Tally | None) -> None:

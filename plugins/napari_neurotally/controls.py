@@ -29,7 +29,7 @@ class _WheelGuard(QObject):
         return False
 
 
-def ignore_wheel(control: QWidget) -> None:
+def ignore_wheel(control: Any) -> None:
     """Scrolling past a control must not change a setting of the whole study."""
     control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     control.installEventFilter(_WheelGuard(control))

@@ -47,7 +47,9 @@ class Jobs(QObject):
         self._attempt = attempt
         self._ended.connect(self._deliver)
 
-    def start(self, name: str, label: str, work: Callable[[Job], T], done: Callable[[T], object]) -> None:
+    def start(
+        self, name: str, label: str, work: Callable[[Job], T], done: Callable[[T], object] = lambda _: None
+    ) -> None:
         """Run ``work`` in a thread, then ``done`` with its result on the GUI thread."""
         self.cancel(name)
         job = self.running[name] = Job(label)

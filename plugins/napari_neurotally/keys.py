@@ -32,7 +32,7 @@ class WindowFilter(QObject):
 
     def __init__(
         self,
-        parent: QObject,
+        parent: Any,
         *,
         key: Callable[[str, bool, bool], bool],
         drop: Callable[[list[Path]], bool],

@@ -72,10 +72,11 @@ class OutlineEditor(Generic[T]):
         self._zoomed = QTimer()
         self._zoomed.setSingleShot(True)
         self._zoomed.timeout.connect(self.fit_lines)
-        self._links = [
+        self._links: list[tuple[Any, Callable[..., None]]] = [
             (self.layer.events.data, self._on_data),
             (self.layer.events.features, self._on_features),  # all that pasting reports
             (self.layer.selected_data.events.items_changed, self._on_selection),
+            (table.itemSelectionChanged, self._on_row),
             (session.viewer.scene.camera.events.zoom, self._on_zoom),
         ]
         for event, slot in self._links:
@@ -137,10 +138,6 @@ class OutlineEditor(Generic[T]):
         if mode.startswith("add"):
             self.layer.current_edge_color = colour
 
-    def select(self, index: int) -> None:
-        """Select the outline of a table's row."""
-        self.layer.selected_data = {index} if 0 <= index < len(self._shown) else set()
-
     def delete(self) -> None:
         """Delete the selected outlines."""
         if not self.layer.selected_data:
@@ -167,6 +164,9 @@ class OutlineEditor(Generic[T]):
     def _on_features(self) -> None:
         if not self._showing:
             self._later.start()
+
+    def _on_row(self) -> None:
+        self.layer.selected_data = {self._table.currentRow()} & set(range(len(self._shown)))
 
     def _on_selection(self) -> None:
         self._table.point_at(min(self.layer.selected_data, default=-1))

@@ -1,7 +1,7 @@
 """A scene as napari layers: named, coloured, true to scale, and lazy if it is large."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -85,6 +85,13 @@ class Picture:
     def layers(self) -> list[LayerData]:
         """A layer for each channel, or one for a colour picture. Reads pixels, so it may take a while."""
         return [self._layer(channel) for channel in self._pyramids]
+
+    def prepare_zoom(self, progress: Callable[[float], None]) -> None:
+        """Make the middle levels of a large section, each of which reads all of it the first time."""
+        levels = [level for levels in self._pyramids.values() for level in levels[-2:0:-1]]
+        for number, level in enumerate(() if self.is_stack else levels):
+            progress(number / len(levels))
+            level[:1, :1]
 
     @cached_property
     def _pyramids(self) -> dict[int | None, list[Any]]:

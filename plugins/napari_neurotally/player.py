@@ -38,7 +38,7 @@ class Player(QObject):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.setInterval(round(1000 * _TICK))
         self._timer.timeout.connect(self._tick)
-        self._decoded.connect(self._arrived, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+        self._decoded.connect(self._arrived, Qt.ConnectionType.QueuedConnection)
 
     @property
     def playing(self) -> bool:

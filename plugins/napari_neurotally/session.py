@@ -266,14 +266,17 @@ class Session(QObject):
             for _, options, _ in channels
         ]
         self.shelf.begin((entry.block.kind, picture.is_pale, looks), picture.scale)
+        named: list[dict[str, Any]] = [own | {"name": self.censored(own["name"])} for _, own, _ in channels]
         self.channels = [
-            self.shelf.take(layers.Image, data, **options | {"name": self.censored(options["name"])})
-            for data, options, _ in channels
+            self.shelf.take(layers.Image, data, **own)
+            for (data, *_), own in zip(channels, named, strict=True)
         ]
         self.viewer.canvas.overlays.scale_bar.visible = True
         self.viewer.reset_view()
         unscaled = ["The pixel size is unknown. Give it in Settings."] * (picture.pixel_size is None)
         self.note("picture", [*unscaled, *picture.scene.notes])
+        if self.channels[0].multiscale:
+            self.jobs.start("zoom", "Preparing to zoom", lambda job: picture.prepare_zoom(job.progress))
         self._hash(entry)
 
     def _hash(self, entry: Entry) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QApplication,
-    QDockWidget,
     QFrame,
     QScrollArea,
     QSizePolicy,
@@ -82,7 +81,7 @@ class Workbench(QWidget):
             "Ctrl+Z": session.undo,
             "Ctrl+Shift+Z": partial(session.undo, again=True),
         }
-        self._filter = WindowFilter(
+        self._filter: Any = WindowFilter(
             self,
             key=self._key,
             drop=self._drop,
@@ -96,8 +95,8 @@ class Workbench(QWidget):
         viewer.mouse_drag_callbacks.append(self._mouse)
         viewer.layers.events.inserted.connect(self._adopt_later)
         self.destroyed.connect(session.release)
-        if application := QApplication.instance():
-            application.aboutToQuit.connect(session.release)
+        application: Any = QApplication.instance()
+        application.aboutToQuit.connect(session.release)
         self._offer_tabs()
         self._adopt_later()
 
@@ -235,12 +234,10 @@ def open_window() -> Workbench:
     viewer = napari.Viewer(title="Neurotally", show=False)
     workbench = show_workbench(viewer)
     viewer.show()
-    window, screen = workbench.window(), QApplication.primaryScreen()
-    if window and screen:
-        window.setGeometry(screen.availableGeometry())
-        window.showMaximized()
-    dock = workbench.parentWidget()
-    if isinstance(dock, QDockWidget):
-        dock.parentWidget().resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
+    dock: Any = workbench.parentWidget()
+    window = dock.parentWidget()
+    window.setGeometry(window.screen().availableGeometry())  # in case no window manager maximises it
+    window.showMaximized()
+    window.resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
     gc.freeze()  # napari collects garbage for each layer that it removes, which now skips all that was imported
     return workbench

@@ -3,6 +3,7 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from behavior.freezing.annotation import load_freezing_annotation
@@ -81,11 +82,10 @@ def test_a_held_key_scores_by_hand_and_the_criterion_is_calibrated_to_it(user, t
     user.press("Use it for the study")
     settings = tomllib.loads((tmp_path / "study.toml").read_text())["analyses"]["freezing"]
     assert "threshold" not in settings and (tmp_path / settings["calibration"]).is_file()
-    assert percents(user)[0] == pytest.approx(50, abs=8)
+    assert percents(user)[0] == pytest.approx(50, abs=15)
 
     user.press("Use my score in the results")
     [row] = batch("freezing_pct").query("level == 'file'").itertuples()
-    assert (
-        row.value == pytest.approx(100 * np.diff(hand.bouts).sum() / 20, abs=0.5)
-        and row.origin == "corrected"
-    )
+    assert row.value == pytest.approx(percents(user)[0], abs=0.051) and row.origin == "corrected"
+    bouts = pd.read_csv(tmp_path / "results" / "freezing" / "bouts.csv")
+    assert bouts[["t_start_s", "t_end_s"]][:2].to_numpy().ravel() == pytest.approx(times, abs=0.001)

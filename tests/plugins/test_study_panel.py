@@ -90,6 +90,15 @@ def test_blind_mode_shows_no_name_subject_or_group_anywhere(user, make_study):
     assert not any(getattr(user.bench.study, name).isEnabled() for name in ("report", "results", "subjects"))
 
 
+def test_the_command_opens_a_study_blind(user, make_study, cli, monkeypatch):
+    monkeypatch.setattr("napari_neurotally.workbench.open_window", lambda: user.bench)
+    monkeypatch.setattr("napari.run", user.wait)
+    folder = make_study("cfos", "m01")
+    assert cli("gui", folder / "missing.tif")[0] == 2
+    assert cli("gui", folder, "--blind")[0] == 0
+    assert listed(user) == [[user.session.entry.code, "to do"]]
+
+
 def test_settings_are_checked_and_kept_in_the_study(user, make_study):
     folder = make_study("cfos", "m01")
     user.open(folder, panel="cfos")

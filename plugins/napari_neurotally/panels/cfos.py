@@ -58,7 +58,9 @@ class CfosPanel(Panel):
         self._saver = QTimer(self)
         self._saver.setSingleShot(True)
         self._saver.setInterval(600)
-        self._saver.timeout.connect(self.while_open(lambda: self.slider.isSliderDown() or self.settle()))
+        self._saver.timeout.connect(
+            self.while_open(lambda: None if self.slider.isSliderDown() else self.settle())
+        )
         self._drawer = QTimer(self)  # counts come first, since thousands of marks are slow to draw
         self._drawer.setSingleShot(True)
         self._drawer.timeout.connect(self.while_open(self._draw))
@@ -128,16 +130,15 @@ class CfosPanel(Panel):
         scene, settings = self._picture.scene, self._settings
         self.session.jobs.cancel("detect")
         if known := self._searches.known(scene, settings):
-            self.show(known)
+            self._take(known)
             return
         self.candidates = None
         self._recount()
         self.session.jobs.start(
-            "detect", "Detecting", lambda job: self._searches.find(scene, settings, job.progress), self.show
+            "detect", "Detecting", lambda job: self._searches.find(scene, settings, job.progress), self._take
         )
 
-    def show(self, candidates: Candidates) -> None:
-        """Count and mark these candidates."""
+    def _take(self, candidates: Candidates) -> None:
         self.candidates = candidates
         self.session.note("detection", [f"{flag}." for flag in candidates.flags])
         self.marks = self.marks or CellMarks(self.session, self._picture)
@@ -188,12 +189,14 @@ class CfosPanel(Panel):
 
     def _recount(self) -> None:
         regions, scene = self.session.regions, self._picture.scene
-        self.counted = self.candidates and tally(
-            self.candidates,
-            self._document.value.of_scene(scene.label),
-            regions or build_regions([], *scene.shape[1:]),
-            min_confidence=self._trial or self._settings.min_confidence,
-        )
+        self.counted = None
+        if self.candidates:
+            self.counted = tally(
+                self.candidates,
+                self._document.value.of_scene(scene.label),
+                regions or build_regions([], *scene.shape[1:]),
+                min_confidence=self._trial or self._settings.min_confidence,
+            )
         self.detect.setEnabled(self.counted is None)
         self.learn.setEnabled(self.counted is not None)
         if self.marks:

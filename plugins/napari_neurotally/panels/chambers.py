@@ -47,12 +47,9 @@ class ChambersPanel(Panel):
             "Double-click a chamber's name or subject to change it.",
             editable=(1, _SUBJECT),
         )
-        self.table.itemSelectionChanged.connect(
-            lambda: self.editor and self.editor.select(self.table.currentRow())
-        )
         self.table.itemChanged.connect(lambda item: session.attempt(lambda: self._rename(item)))
         self.delete = self.button(
-            "Delete", "Delete the selected shape.", lambda: self.editor and self.editor.delete()
+            "Delete", "Delete the selected shape.", lambda: self.editor.delete() if self.editor else None
         )
         *drawing, move = self.tools.buttons.values()
         hint = label("Motion is measured again after each change.", wrap=True, muted=True)

@@ -77,12 +77,9 @@ class RegionsPanel(Panel):
             "Double-click a name, side or section to change it.",
             editable=range(len(_COLUMNS)),
         )
-        self.table.itemSelectionChanged.connect(
-            lambda: self.editor and self.editor.select(self.table.currentRow())
-        )
         self.table.itemChanged.connect(lambda item: session.attempt(lambda: self._rename(item)))
         self.delete = self.button(
-            "Delete", "Delete the selected shape.", lambda: self.editor and self.editor.delete()
+            "Delete", "Delete the selected shape.", lambda: self.editor.delete() if self.editor else None
         )
         self.copy = self.button(
             "Copy previous", "Take the regions of the section before this one.", self.copy_previous

@@ -48,7 +48,9 @@ class SomataPanel(Panel):
         self.cells: list[Cell] = []
         self.index = 0
         self._clicks: list[tuple[float, ...]] = []  # towards four squares, for a cell that has none
-        self.segment = self.button("Find somata", "Segment this stack and measure every cell.", self.find)
+        self.segment = self.button(
+            "Find somata", "Segment this stack and measure every cell.", self.find_somata
+        )
         self.table = Table(["Cell", "Intensity", "Status"], "Down and Up step through the cells.", wide=2)
         self.table.itemSelectionChanged.connect(self.while_open(lambda: self.go_to(self.table.currentRow())))
         self.value = label(wrap=True)
@@ -98,7 +100,7 @@ class SomataPanel(Panel):
         self._picture = self.session.picture
         self._document = self.session.document(KIND, Corrections(), "corrections of somata")
         if self.session.study.plan.study:
-            self.find()
+            self.find_somata()
 
     def close_file(self) -> None:
         """Forget the cells."""
@@ -115,7 +117,7 @@ class SomataPanel(Panel):
         """Segment again."""
         assert self.session.study
         if self.somata or self.session.study.plan.study:
-            self.find()
+            self.find_somata()
 
     def settle(self) -> None:
         """Save a stroke that is still waiting."""
@@ -126,7 +128,7 @@ class SomataPanel(Panel):
         """Put the tool down."""
         self.tools.choose("")
 
-    def find(self) -> None:
+    def find_somata(self) -> None:
         """Segment and measure in a thread."""
         assert self.session.entry
         scene, settings, corrections = self._picture.scene, self.session.entry.settings, self._document.value
