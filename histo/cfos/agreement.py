@@ -50,7 +50,12 @@ def match_points(
     """
     if not len(first) or not len(second):
         return np.empty(0, int), np.empty(0, int)
-    near = KDTree(first).sparse_distance_matrix(KDTree(second), radius, output_type="ndarray")
+    across = np.sort(first[:, 0])  # a few clicks among many cells: only those in line with one can match
+    stretch = np.searchsorted(across, second[:, 0] - 1.01 * radius).clip(max=len(across) - 1)
+    close = np.flatnonzero(np.abs(across[stretch] - second[:, 0]) <= 1.01 * radius)
+    tree = KDTree(second[close], balanced_tree=False, compact_nodes=False)
+    near = KDTree(first).sparse_distance_matrix(tree, radius, output_type="ndarray")
+    near["j"] = close[near["j"]]
     weights = 1 + near["v"] / radius + (0 if cost is None else cost[near["j"]])
     own = np.arange(len(first))  # each point may also stay single, at a price above any chain of swaps
     graph = sparse.csr_array(

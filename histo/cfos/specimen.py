@@ -79,15 +79,20 @@ class Specimen:
 
     @cached_property
     def samples(self) -> list[np.ndarray]:
-        """Up to nine windows of the middle slab, spread over the image."""
+        """Up to nine windows spread over the image, each from the most varied of up to eight slabs."""
         spans = []
         for size in self.grid.shape:
             count = min(-(-size // _SAMPLE), 3)
             side = min(_SAMPLE, size // count)
             starts = [int((i + 0.5) * size / count - side / 2) for i in range(count)]
             spans.append([slice(start, start + side) for start in starts])
-        middle = self.slabs[len(self.slabs) // 2]
-        return [self.planes(middle, (rows, columns)) for rows in spans[0] for columns in spans[1]]
+        every = -(-len(self.slabs) // 8)
+        slabs = self.slabs[every // 2 :: every]
+        return [
+            max((self.planes(slab, (rows, columns)) for slab in slabs), key=np.std)
+            for rows in spans[0]
+            for columns in spans[1]
+        ]
 
     @cached_property
     def raw_sample(self) -> np.ndarray:
@@ -106,7 +111,13 @@ class Specimen:
         kind = self.kind
         if kind == "auto":
             colour = len(self.read(0, slice(0, 1), slice(0, 1))) == 3
-            kind = "dab" if colour else "brightfield" if _is_brightfield(self.samples) else "fluorescent"
+            kind = (
+                "dab"
+                if colour
+                else "brightfield"
+                if _is_brightfield(self.samples, self.raw_sample.dtype)
+                else "fluorescent"
+            )
         if kind != "fluorescent":
             return estimate_staining(kind, self.samples, self.counterstain)
         levels = np.unique(np.nan_to_num(self.raw_sample[::13], posinf=0, neginf=0)).astype(float)
@@ -163,7 +174,7 @@ def exposure(samples: list[np.ndarray]) -> tuple[float, float]:
     return float(level / full), float(level / brightest)
 
 
-def _is_brightfield(samples: list[np.ndarray]) -> bool:
+def _is_brightfield(samples: list[np.ndarray], dtype: np.dtype) -> bool:
     """Whether a grey image has dark nuclei on a pale ground.
 
     Unstained nuclei are dark in fluorescence too, so dark nuclei alone do not settle it: the ground must be
@@ -172,7 +183,10 @@ def _is_brightfield(samples: list[np.ndarray]) -> bool:
     of_range, of_brightest = exposure(samples)
     if of_range < 0.2 or of_brightest < 0.4:
         return False
-    if of_range > 0.5 and of_brightest > 0.75:
+    level = float(np.median([np.median(sample[0, ::4, ::4]) for sample in samples]))
+    peak = max(float(cv2.blur(sample[0], (5, 5)).max()) for sample in samples)
+    offset = dtype.itemsize > 1 and 1 < level < 256  # in 16 bits, this is as likely a camera's dark level
+    if of_range > 0.5 and level > 0.75 * peak and not offset:
         return True
     if _grain(samples) > 0.03:
         return False

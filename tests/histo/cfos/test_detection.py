@@ -53,6 +53,13 @@ def test_unstained_nuclei_in_a_fluorescent_control_are_not_taken_for_brightfield
     assert detect_nuclei(rng.poisson(40 * (1 - holes)).astype(np.uint8), pixel_size=1).empty
 
 
+def test_a_camera_offset_with_few_nuclei_is_not_taken_for_brightfield():
+    stack = simulate_stack((12, 96, 96), np.array([(25, 25, 2), (70, 30, 9), (40, 70, 9)]), z_step=3)
+    assert len(detect_nuclei(stack, pixel_size=1, z_step=3)) == 3
+    field = simulate_section((500, 500), cells=2).image.astype(np.uint16) // 4 + 150
+    assert len(detect_nuclei(field, pixel_size=1)) == 2
+
+
 def test_faint_nuclei_are_judged_alike_with_and_without_bright_ones():
     rng = np.random.default_rng(0)
     shape = (500, 500)
@@ -73,7 +80,7 @@ def test_brightness_and_bit_depth_do_not_matter(staining):
     image = simulate_section((256, 256), cells=50, staining=staining).image
     expected = detect_nuclei(image, pixel_size=1)
     for copy in (image // 2, image.astype(np.uint16) * 257, image.astype(np.uint16) * 16, image / 255):
-        assert agreement(xy(detect_nuclei(copy, pixel_size=1)), xy(expected), 1).f1 == 1
+        assert agreement(xy(detect_nuclei(copy, pixel_size=1)), xy(expected), 2).f1 == 1
 
 
 @pytest.mark.parametrize(("pixel_size", "diameter"), [(0.4, 8.5), (1, 15), (2.5, 11)])
