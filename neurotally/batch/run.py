@@ -142,7 +142,7 @@ def _finish(plan: Plan, workspace: Workspace, run: Run) -> None:
         ]
     )
     reported = workspace.unchanged(fingerprint)
-    held = []
+    held: list[str] = []
     if reported is None:
         from neurotally.batch.outputs import stage_outputs
 

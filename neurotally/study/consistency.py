@@ -1,16 +1,18 @@
 """Checks that need the whole study: spellings, subjects without files, links, and the columns to compare by."""
 
+import re
 from collections import defaultdict
 from difflib import get_close_matches
 from pathlib import Path
 
 from neurotally.batch.keys import find_needs
 from neurotally.batch.links import links_of, split_link
-from neurotally.batch.plan import Plan, relative
+from neurotally.batch.plan import Block, Plan, relative
 from neurotally.errors import listing, suggest
 from neurotally.naming import fold
 from neurotally.results.schema import OPTIONAL, REQUIRED
 from neurotally.study.sheets import near_duplicates
+from neurotally.study.syntax import toml_value
 
 
 def check_consistency(plan: Plan, seen: dict[Path, str]) -> None:
@@ -25,15 +27,28 @@ def check_consistency(plan: Plan, seen: dict[Path, str]) -> None:
         plan.warnings += find_needs(block)
         used.update(path for task in block.tasks for path in task.needs)
         if plan.subjects is not None:
-            named = {task.labels["subject"] for task in block.tasks}
-            absent = [subject for subject in plan.subjects["subject"] if subject not in named]
-            if absent and len(absent) < len(plan.subjects):
-                plan.warnings.append(f"{block.name} has no file for {listing(absent, most=10)}.")
+            plan.warnings += _absent_subjects(block, list(plan.subjects["subject"]))
     plan.unmatched = [
         f"{relative(path, plan.root)} is unmatched: it {why}. Rename or list it, or put it under 'ignore'."
         for path, why in sorted(seen.items())
         if path not in used
     ]
+
+
+def _absent_subjects(block: Block, subjects: list[str]) -> list[str]:
+    named = {task.labels["subject"] for task in block.tasks}
+    absent = [subject for subject in subjects if subject not in named]
+    if len(absent) < len(subjects):
+        return [f"{block.name} has no file for {listing(absent, most=10)}."] * bool(absent)
+    # No file is named as a subject. That is right for a video of several chambers, but not for m01_test.mp4.
+    ids = re.compile(rf"(?<![^\W_])(?:{'|'.join(map(re.escape, subjects))})(?![^\W_])", re.IGNORECASE)
+    for task in block.done:
+        if len(found := set(ids.findall(task.source))) == 1 and subjects:
+            return [
+                f"{block.name} takes '{task.labels['subject']}' for the subject of {task.source}. If that is "
+                f"{found.pop()}, write {{subject}} in the pattern where the ID stands."
+            ]
+    return []
 
 
 def _check_links(plan: Plan) -> None:
@@ -102,7 +117,18 @@ def _check_spellings(plan: Plan) -> None:
     known = [*columns, *REQUIRED, *OPTIONAL]
     for folded, name in factors.items():
         # An analysis may add columns of its own, so only a near miss is worth a word.
-        if folded not in map(fold, known) and (near := get_close_matches(name, known, n=1, cutoff=0.75)):
+        if folded in map(fold, known):
+            continue
+        if "," in name:
+            apart = toml_value([part.strip() for part in name.split(",")])
+            plan.warnings.append(
+                f"A comparison is by one column called '{name}'. For several, write {apart}."
+            )
+        elif folded == "group":
+            plan.warnings.append(
+                "A comparison is by 'group', which neither the subjects sheet nor a pattern supplies."
+            )
+        elif near := get_close_matches(name, known, n=1, cutoff=0.75):
             plan.warnings.append(
                 f"A comparison is by '{name}', which no sheet supplies. Did you mean '{near[0]}'?"
             )

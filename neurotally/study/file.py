@@ -62,6 +62,9 @@ def _fill(plan: Plan, content: dict[str, Any], out: Path | None) -> None:
     for key in [key for key in content if fold(key) in map(fold, registry.entries(registry.ANALYSES))]:
         plan.errors.append(f"{plan.study}: write [analyses.{key}] instead of [{key}].")
         del content[key]
+    for key, value in content.items():
+        if fold(key) in ("compare", "correlate") and isinstance(value, dict):
+            content[key] = [value]  # [compare] for [[compare]]
     keys = _parse(StudyKeys, content, "", plan) or StudyKeys()
     plan.title = keys.title or plan.title
     plan.out = absolute(out or plan.root / keys.out)
@@ -106,7 +109,15 @@ def _add_block(plan: Plan, name: str, values: Mapping[str, Any], seen: dict[Path
         plan.errors.append(f"{plan.study}: {where}this name is taken. Choose another.")
         return
     model = registry.load_analysis(kind).settings
-    given = {key: value for key, value in values.items() if key not in own}
+    misplaced = [
+        key
+        for key in values
+        if fold(key) in map(fold, StudyKeys.model_fields.keys() - model.model_fields.keys())
+    ]
+    plan.errors += [
+        f"{plan.study}: {where}'{key}' belongs at the top, above the first [table]." for key in misplaced
+    ]
+    given = {key: value for key, value in values.items() if key not in (*own, *misplaced)}
     # A files sheet may supply what is required, so the settings are complete only for each file.
     settings = _parse(model, given, where, plan, also=InputKeys, partial=keys.files is not None)
     block = Block(name, kind, settings or model.model_construct())

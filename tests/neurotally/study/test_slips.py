@@ -88,3 +88,19 @@ def test_a_files_sheet_may_name_a_matched_file_without_its_folder(lab):
     lab.add('files = "files.csv"')
     gains = {task.labels["subject"]: task.settings.gain for task in load_study(lab.folder).blocks[0].tasks}
     assert gains == {"007": 1, "1E3": 1, "NA": 2, "m_3": 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('subjects = "subjects.csv"\n[analyses.toy]\ninputs = "raw/*"', "If that is 007, write {subject}"),
+        ('[analyses.toy]\ninputs = "raw/*"\nsubjects = "subjects.csv"', "'subjects' belongs at the top"),
+        ('[analyses.toy]\ninputs = "raw/*"\n[compare]\nmeasure = "total"\nby = "group"', "by 'group', which"),
+        ('[analyses.toy]\ninputs = "raw/*"\n[[compare]]\nmeasure = "total"\nby = "a, b"', 'write ["a", "b"]'),
+    ],
+)
+def test_what_would_show_only_after_the_long_work_is_said_before(lab, text, expected):
+    lab.write("study.toml", text)
+    plan = load_study(lab.folder)
+    (problem,) = plan.errors + plan.warnings
+    assert expected in problem
