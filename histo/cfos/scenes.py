@@ -118,6 +118,9 @@ def search(
     criterion.require_fit(specimen.staining.kind, scene.path)
     found = find_candidates(specimen, progress=progress).judged(criterion)
     flags = [*found.flags, *_exposure_flags(scene, specimen, found), *_size_flags(found)]
+    guessed = specimen.kind == "auto" and found.staining.kind == "brightfield"
+    if guessed and not (found.table["confidence"] >= MIN_CONFIDENCE).any():
+        flags.append("no cells in what was taken for brightfield: if it is fluorescence, set the staining")
     if criterion.staining not in (None, found.staining.kind):
         flags.append(
             f"the model was trained on {criterion.staining} images, and this is {found.staining.kind}"

@@ -195,6 +195,12 @@ def test_saturation_and_a_blank_image_are_flagged(twelve, tmp_path):
     assert "blank" in values(run(save(tmp_path / "blank.tif", 0 * burnt)), "qc")["count"]
 
 
+def test_no_cells_in_an_image_taken_for_brightfield_is_flagged(tmp_path):
+    path = save(tmp_path / "pale.tif", simulate_section((120, 160), cells=0, staining="brightfield").image)
+    assert "taken for brightfield" in values(run(path), "qc")["count"]
+    assert values(run(path, staining="brightfield"), "qc")["count"] == ""
+
+
 def test_images_treated_differently_are_reported(cli, twelve, tmp_path):
     shutil.copy(twelve, tmp_path / "m2.tif")
     save(tmp_path / "m3.tif", simulate_section((120, 160), cells=POINTS, staining="brightfield").image)
