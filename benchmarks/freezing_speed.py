@@ -3,7 +3,7 @@
 Run: python benchmarks/freezing_speed.py [--long MINUTES] [--keep FOLDER]
 
 The footage is the public open-field clip, encoded as 4:2:0 H.264 and repeated, and a simulated chamber.
-Both sides run on one thread, in turn, and each one's best of three is taken.
+Both sides run on one thread, in turn, and each one's best of --repeats is taken.
 """
 
 import argparse
