@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from behavior import Simulation
 from neurotally.samples import sample_folder
 
 NEUROTALLY = [sys.executable, "-m", "neurotally"]
@@ -65,7 +66,7 @@ def help_speed(_: Path) -> None:
 
 
 def workers(folder: Path) -> None:
-    command = make_study(folder, 60, sample_folder() / "videos" / "m01_test.mp4")
+    command = make_study(folder, 100, sample_folder() / "videos" / "m01_test.mp4")
     times = []
     for jobs in ("1", "2"):
         shutil.rmtree(folder / "results", ignore_errors=True)
@@ -76,7 +77,7 @@ def workers(folder: Path) -> None:
 
 
 def files(folder: Path) -> None:
-    video = sample_folder() / "videos" / "m01_test.mp4"
+    video = Simulation(duration=20, bouts=[(5, 12)], size=(240, 180), rate=10).write(folder / "clip.mp4")
     small = measure(make_study(folder / "small", 100, video))
     command = make_study(folder / "large", 1000, video)
     large, again = measure(command), measure(command)

@@ -124,7 +124,7 @@ def is_link(path: Path) -> bool:
 
 def setting_paths(settings: Settings) -> Iterator[tuple[str, Path]]:
     """Every path among the settings, with its key."""
-    for key, value in settings:
+    for key, value in vars(settings).items():
         for item in value if isinstance(value, list | tuple) else [value]:
             if isinstance(item, Path):
                 yield key, item
