@@ -1,6 +1,8 @@
 """Find the lanes of a straightened blot, and match them to those of its sheet."""
 
+from collections.abc import Iterator
 from itertools import pairwise, product
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,7 @@ from histo.blot.sheet import EMPTY, LADDER, SAMPLE, Lanes
 from neurotally.errors import InputError
 
 # How deep a dip must be to part two lanes. Deep ones are tried first, since a band may dip in its middle.
-_DIPS = (0.6, 0.35, 0.15)
+_DIPS = (0.6, 0.35, 0.15, 0.07)
 _UNEVEN = 0.25  # of the spacing of lanes
 
 
@@ -21,28 +23,43 @@ def place_lanes(strength: NDArray, lanes: Lanes, width: float, thickness: float)
     Lanes are counted from the image alone. The first and the last sample must show a band, because nothing
     else says which subject is in which lane. A ladder may be invisible, as it often is in chemiluminescence.
     """
-    extent = np.count_nonzero(strength, axis=1)
-    shared = extent > min(1.3 * width, 0.6 * extent.max())  # a lone smudge or label makes no lane
-    profile = ndimage.gaussian_filter1d(strength[shared].sum(axis=0), width / 25)
-    counts = []
-    for dip in _DIPS:
-        spans = _spans(profile, dip, width)
+    counts, tally = {}, []
+    for spans in _readings(strength, width, thickness):
         ladders = _look_like_ladders(strength, spans, thickness)
         matches = _matches(spans, ladders, lanes.kinds)
         if len(matches) == 1:
             slots, centres = matches[0], spans.mean(axis=1)
             pitch = np.ptp(centres) / np.ptp(slots) if len(slots) > 1 else 1.4 * width
             return np.interp(lanes.samples.index, slots, centres), float(pitch)
-        counts.append(_describe(spans, ladders))
+        counts[len(spans)] = _describe(spans, ladders)
+        tally.append(len(spans))
     raise InputError(
-        f"shows {counts[1]}, but its sheet lists {lanes.describe()}. List every lane, with 'ladder' or 'empty' "
-        "where there is no sample. If the sheet is right, draw an outline around the lanes or a box on each band."
+        f"shows {counts[mode(tally)]}, but its sheet lists {lanes.describe()}. List every lane, with "
+        "'ladder' or 'empty' where there is no sample. If the sheet is right, "
+        "draw an outline around the samples or a box on each band."
     )
+
+
+def _readings(strength: NDArray, width: float, thickness: float) -> Iterator[NDArray]:
+    """Ways to cut the blot into lanes: by all rows together, then by the fullest row, where lanes wander."""
+    extent = np.count_nonzero(strength, axis=1)
+    shared = extent > min(1.3 * width, 0.6 * extent.max())  # a lone smudge or label makes no lane
+    pooled = [_spans(strength[shared].sum(axis=0), dip, width) for dip in _DIPS]
+    yield from pooled
+    fullest = np.argmax(np.sqrt(strength).sum(axis=1))
+    row = strength[max(int(fullest - thickness), 0) : int(fullest + thickness) + 1].sum(axis=0)
+    for dip in _DIPS:
+        spans = _spans(row, dip, width)
+        middles = pooled[2].mean(axis=1)[:, None]  # lanes that this row lacks still count
+        others = pooled[2][
+            ((middles < spans[:, 0] - width / 4) | (middles > spans[:, 1] + width / 4)).all(axis=1)
+        ]
+        yield np.array(sorted([*spans.tolist(), *others.tolist()]))
 
 
 def _spans(profile: NDArray, dip: float, width: float) -> NDArray:
     """The left and right edge, at half height, of each hump that dips by this share on both sides."""
-    padded = np.pad(profile, 1)
+    padded = np.pad(ndimage.gaussian_filter1d(profile, width / 25), 1)
     peaks, _ = find_peaks(np.log(padded + 1e-3 * padded.max()), prominence=-np.log(1 - dip))
     cuts = [0, *(a + np.argmin(padded[a:b]) for a, b in pairwise(peaks)), len(padded)]
     spans = []
@@ -95,7 +112,7 @@ def _matches(spans: NDArray, ladders: NDArray[np.bool_], kinds: tuple[str, ...])
 
 def _gaps_agree(loaded: NDArray, slots: NDArray) -> bool:
     """Whether most samples were seen. Otherwise a sheet of far too many lanes could fit."""
-    return 2 * np.count_nonzero(loaded[slots] == SAMPLE) >= np.count_nonzero(loaded == SAMPLE)
+    return bool(2 * np.sum(loaded[slots] == SAMPLE) >= np.sum(loaded == SAMPLE))
 
 
 def _describe(spans: NDArray, ladders: NDArray[np.bool_]) -> str:

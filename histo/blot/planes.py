@@ -56,9 +56,8 @@ def as_plane(pixels: NDArray, *, polarity: Polarity = "auto", ceiling: float | N
     dark = _bands_are_dark(grey) if polarity == "auto" else polarity == "dark"
     floor = 0 if pixels.dtype.kind == "u" else None
     low, high = _clipped(colours, colours.min(), floor), _clipped(colours, colours.max(), ceiling)
-    if dark:
-        return Plane(-grey, low.any(axis=2), high.all(axis=2), dark)
-    return Plane(grey, high.any(axis=2), low.all(axis=2), dark)
+    full, none = (low, high) if dark else (high, low)
+    return Plane(-grey if dark else grey, full.max(axis=2), none.min(axis=2), dark)
 
 
 def shrink(image: NDArray, side: int) -> tuple[NDArray[np.float32], int]:

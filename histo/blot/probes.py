@@ -14,7 +14,7 @@ from histo.blot.settings import SKIP, BlotSettings
 from histo.blot.sheet import Lanes
 from histo.blot.volumes import Band, measure_bands
 from histo.images.files import open_image
-from histo.regions.effective import image_regions
+from histo.regions.effective import STALE, image_regions
 from histo.regions.shapes import Regions
 from neurotally import qc
 from neurotally.errors import InputError, listing, suggest
@@ -70,6 +70,7 @@ def _probes(
         scene = scenes[0]
         planes = [read_plane(scene, name, settings.polarity, flag=flag) for flag, name in channels.items()]
         regions = image_regions(scene, given)
+        # Neighbouring boxes may well overlap a little, in the gap between their bands.
         notes = [*scene.notes, *(note for note in regions.notes if "overlap slightly" not in note)]
     shapes = [part for part in shapely.get_parts(list(regions.outlines)) if part.area > 0]
     drawn = len(shapes) > 1
@@ -84,14 +85,17 @@ def _probes(
         raise InputError(error.message, path) from None
     probes = []
     for plane, grid in zip(planes, grids, strict=True):
-        rows = [Row([_mark_covered(band, regions) for band in row]) for row in measure_bands(plane, grid)]
+        rows = [
+            Row([_with_region_flags(band, regions) for band in row]) for row in measure_bands(plane, grid)
+        ]
         probes.append(Probe(plane, rows, drawn, regions.corrected))
     return probes, notes
 
 
-def _mark_covered(band: Band, regions: Regions) -> Band:
+def _with_region_flags(band: Band, regions: Regions) -> Band:
     covered = band.box.outline().intersects(regions.exclusions)
-    return replace(band, qc=qc.join(_COVERED, band.qc)) if covered else band
+    stale = any(STALE in region.qc for region in regions)
+    return replace(band, qc=qc.join(_COVERED if covered else "", STALE if stale else "", band.qc))
 
 
 def _heights(rows: Sequence[Row]) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from histo.blot.rows import RATIO, RELATIVE
 from histo.blot.settings import BlotSettings
-from histo.blot.volumes import SATURATED, UNDETECTED
+from histo.blot.volumes import SATURATED, UNCERTAIN, UNDETECTED
 from neurotally import qc
 from neurotally.analysis import Cohort, Summary
 from neurotally.errors import InputError, listing, suggest
@@ -73,7 +73,13 @@ def _why_no_controls(rows: pd.DataFrame, conditions: list[str]) -> str:
 def _relative(band: pd.DataFrame, controls: pd.DataFrame) -> pd.DataFrame:
     """An animal counts once towards the control mean, however many lanes it has."""
     mean = controls.groupby("subject")["value"].mean().mean()
-    flag = "a control lane is saturated" * bool(controls["qc"].str.contains(SATURATED).any())
+    doubts = {
+        SATURATED: "a control lane is saturated",
+        f"{UNCERTAIN}|{UNDETECTED}": "a control lane is faint",
+    }
+    flag = qc.join(
+        *(doubt for pattern, doubt in doubts.items() if controls["qc"].str.contains(pattern).any())
+    )
     if controls.empty:
         mean, flag = np.nan, "no usable lane of the control group on this blot"
     elif mean <= 0 or controls["qc"].str.contains(UNDETECTED).all():

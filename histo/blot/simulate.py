@@ -41,7 +41,7 @@ def random_look(seed: int) -> Look:
     rng = np.random.default_rng([seed, 1])
     return Look(
         pitch=rng.uniform(30, 80),
-        width=rng.uniform(0.6, 0.85),
+        width=rng.uniform(0.6, 0.9),
         thickness=rng.uniform(0.11, 0.3),
         tilt=rng.uniform(-5, 5),
         smile=rng.uniform(-0.2, 0.5),

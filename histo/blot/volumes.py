@@ -13,8 +13,10 @@ from neurotally import qc
 
 SATURATED = "saturated"
 UNDETECTED = "no band above the noise"
+UNCERTAIN = "uncertain by over 5%"
 _CLIPPED_PIXELS = 3  # fewer are hot pixels
-_FLANK = 0.6  # of the box's height, above it and below it
+_SIGNIFICANT = 3  # standard errors
+_FLANK = 0.6  # of the gap between the flanks, on each side of it
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Band:
     @property
     def detected(self) -> bool:
         """Whether it stands three standard errors above the background."""
-        return self.volume > 3 * self.error
+        return self.volume > _SIGNIFICANT * self.error
 
 
 def measure_bands(plane: Plane, grid: Grid) -> list[list[Band]]:
@@ -62,13 +64,11 @@ def _measure(plane: Plane, box: Box, taken: NDArray[np.bool_]) -> Band:
     inside = _within(y, x, shape)
     at = np.clip(y, 0, shape[0] - 1), x
     free = inside.all(axis=1) & (taken[at].mean(axis=1) < 0.25) & ~mask.any(axis=1)
-    count = max(round(_FLANK * height), 5)
-    above, below = (
-        margin - 1 - _nearest(free[:margin][::-1], count)[::-1],
-        margin + _nearest(free[margin:], count),
-    )
+    above, below = _flanks(free, margin, height)
     flanks = np.concatenate([above, below])
-    if len(flanks) < 2 or not (mask & inside).any():
+    if not (mask & inside).any():
+        return Band(box, qc="the box lies outside the image")
+    if len(flanks) < 2:
         return Band(box, qc="no background above or below the box: crop the image less tightly")
     raw = plane.signal[at].astype(float)
     clean = raw.copy()
@@ -76,23 +76,22 @@ def _measure(plane: Plane, box: Box, taken: NDArray[np.bool_]) -> Band:
     clean[near] = _without_specks(raw[near], flanks - near.start)
     mask &= inside
     two_sided = min(len(above), len(below)) >= 2
-    degree = 2 if two_sided and len(flanks) >= max(count, 8) else int(two_sided)
+    degree = 2 if two_sided and len(flanks) >= max((below[0] - above[-1]) / 2, 8) else int(two_sided)
     background, error = _background(clean.mean(axis=1), flanks, mask.sum(axis=1), degree)
     excess = clean - background[:, None]
     volume, removed = float(excess[mask].sum()), float((raw - clean)[mask].sum())
     clipped = np.count_nonzero(plane.saturated[at] & mask & (clean == raw))
     down, across = excess[mask.any(axis=1)].mean(axis=1), (excess * mask).sum(axis=0)
-    detected = volume > 3 * error
+    detected, outside = volume > _SIGNIFICANT * error, [end for end in (0, -1) if not columns[end]]
     flags = {
         SATURATED: clipped >= _CLIPPED_PIXELS,
         UNDETECTED: not detected,
-        "uncertain by over 5%": detected and error > 0.05 * volume,
+        UNCERTAIN: detected and error > 0.05 * volume,
         "the background is clipped, so faint signal is lost": plane.blank[at][flanks].mean() > 0.25,
         "background from one side only": not two_sided,
         "a speck was removed": detected and removed > 0.03 * volume,
         "the band runs past its box or into another": volume > 10 * error and _is_cut(down, [0, -1]),
-        "the band runs out of the image": detected
-        and _is_cut(across, [i for i in (0, -1) if not columns[i]]),
+        "the band runs out of the image": detected and _is_cut(across, outside),
     }
     return Band(
         box,
@@ -105,11 +104,17 @@ def _measure(plane: Plane, box: Box, taken: NDArray[np.bool_]) -> Band:
     )
 
 
-def _nearest(free: NDArray[np.bool_], count: int) -> NDArray:
-    """The first free lines, but none beyond another box if three lie before it."""
-    lines = np.flatnonzero(free)[:count]
-    breaks = np.flatnonzero(np.diff(lines) > 1) + 1
-    return lines[: min(breaks[breaks >= 3], default=count)]
+def _flanks(free: NDArray[np.bool_], top: int, height: int) -> tuple[NDArray, NDArray]:
+    """The free lines above and below a box that begins at ``top``: the more, the wider the gap that they bridge."""
+    sides = []
+    for lines in (np.flatnonzero(free[:top])[::-1], np.flatnonzero(free[top:]) + top):
+        # A slit between two boxes holds the tails of both bands, so the background is taken beyond it.
+        runs = np.split(lines, np.flatnonzero(np.abs(np.diff(lines)) > 1) + 1)
+        sides.append(next((run for run in runs if len(run) >= max(height / 5, 3)), runs[-1]))
+    above, below = sides
+    gap = (below[0] if len(below) else top + height) - (above[0] if len(above) else top)
+    count = max(round(_FLANK * gap), 5)
+    return above[:count][::-1], below[:count]
 
 
 def _is_cut(profile: NDArray, ends: list[int]) -> bool:
@@ -128,12 +133,13 @@ def _without_specks(strip: NDArray, flanks: NDArray) -> NDArray:
     )
     excess = strip - level
     noise = median_abs_deviation(np.diff(strip[flanks], axis=0), axis=None, scale="normal") / np.sqrt(2)
-    floor = np.interp(np.arange(len(strip)), flanks, level[flanks].max(axis=1))
-    band = ndimage.maximum_filter1d(np.maximum(level.max(axis=1) - floor, 0), max(len(strip) // 8, 3))[
-        :, None
-    ]
+    band = np.maximum(
+        level.max(axis=1) - np.interp(np.arange(len(strip)), flanks, level[flanks].max(axis=1)), 0
+    )
+    band = (band + ndimage.maximum_filter1d(band, max(len(strip) // 8, 3)))[:, None] / 2
     band[flanks] = 0
-    cores = (excess > 5 * noise + 0.35 * band) & (strip - close > 3 * noise + 0.15 * band)
+    noise = max(noise, 0.01 * band.max())
+    cores = (excess > 5 * noise + 0.55 * band) & (strip - close > 3 * noise + 0.2 * band)
     specks = ndimage.binary_dilation(
         cores, iterations=strip.shape[1] // 12 + 1, mask=excess > 2 * noise + 0.15 * band
     )
