@@ -1,5 +1,6 @@
 """The layers that show a stack's somata, the parts of the one under review, and the brush."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from histo.soma.stack import Box, Patch, Stack, corner_of, widen
 from napari_neurotally.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW
 from napari_neurotally.picture import Picture
 from napari_neurotally.session import Session
+from napari_neurotally.shelf import is_from_above
 
 _STATES = (GREEN, RED, "cyan")  # kept, left out, under review
 _TURNS = 80  # each state has this many labels, so that cells that touch keep their own outlines
@@ -36,6 +38,7 @@ class CellLayers:
         self._part, self._brush_box = "", tuple[slice, ...]()
         self.somata = self._add_labels("somata", self._labels, [*_STATES] * _TURNS, opacity=0.6)
         self.somata.contour = 1
+        warnings.filterwarnings("ignore", "Contours are not displayed")  # in 3D, somata are meant to be solid
         self.parts = self._add_labels(
             "cell parts", np.zeros((1, 1, 1), np.uint8), list(_PARTS.values()), opacity=0.35
         )
@@ -46,7 +49,10 @@ class CellLayers:
         self._later = QTimer()  # napari reports a stroke before it has finished with it
         self._later.setSingleShot(True)
         self._later.timeout.connect(session.safely(self._report))
-        session.viewer.dims.events.point.connect(self._draw_squares)
+        dims = session.viewer.dims.events
+        self._views = dims.point, dims.ndisplay, dims.order
+        for event in self._views:
+            event.connect(self._draw_squares, position="last")
 
     def show(self, cells: Sequence[Cell], left_out: Sequence[bool], current: Cell | None) -> None:
         """Outline every soma by its status, and fill in the parts of the current one."""
@@ -98,6 +104,7 @@ class CellLayers:
                 self._session.shelf.put_back(self.brush)
                 self.brush = None
             return
+        self._session.shelf.look_from_above()
         shape, spacing = self._stack.signal.shape, self._stack.spacing
         self._brush_box = widen(cell.soma.box, shape, spacing, lateral=_BRUSH_ROOM, axial=_BRUSH_ROOM)
         if self.brush is None:
@@ -123,7 +130,9 @@ class CellLayers:
 
     def release(self) -> None:
         """Let go of the layers."""
-        self._session.viewer.dims.events.point.disconnect(self._draw_squares)
+        for event in self._views:
+            event.disconnect(self._draw_squares)
+        self._session.shelf.look_from_above()
         self.hold_brush(None, "", size=0, erase=False)
         for layer in (self.squares, self.parts, self.somata):
             self._session.shelf.put_back(layer)
@@ -142,6 +151,8 @@ class CellLayers:
         layer.data = data if self._picture.is_stack else data[0]
 
     def _draw_squares(self) -> None:
+        if not is_from_above(self._session.viewer):
+            return
         corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * self._side / 2
         outlines = [centre[1:] + corners for centre in self._centres]
         if not np.array_equal(outlines, self.squares.data):

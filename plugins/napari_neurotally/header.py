@@ -99,7 +99,7 @@ class Header(QWidget):
         self.scene.setVisible(self.scene.count() > 1)
         self.setVisible(self.analysis.count() > 0)
         name = session.name(entry) if entry else ""
-        short = self.fontMetrics().elidedText(name.rpartition("/")[2], Qt.TextElideMode.ElideMiddle, 150)
+        short = self.fontMetrics().elidedText(name.rpartition("/")[2], Qt.TextElideMode.ElideMiddle, 125)
         self.title.setText(f"{short}  ·  {self._place}" if entry else "No file is open")
         self.title.setToolTip(f"<p>{html.escape(name)}</p>" if name else "")
         session.viewer.title = f"{name} – Neurotally" if name else "Neurotally"

@@ -12,6 +12,7 @@ from qtpy.QtCore import QTimer
 from histo.regions.sheets import napari_shape
 from napari_neurotally.controls import Table
 from napari_neurotally.session import Session
+from napari_neurotally.shelf import is_from_above
 
 T = TypeVar("T")
 _LINES = ("line", "path")
@@ -92,6 +93,8 @@ class OutlineEditor(Generic[T]):
 
     def fit_lines(self) -> None:
         """Give the lines their width for the present zoom."""
+        if not is_from_above(self._session.viewer):
+            return
         self._width = _LINE / (self._session.viewer.scene.camera.zoom * self.layer.scale[-1])
         for layer in (self.layer, self.companion):
             if layer is not None:
@@ -109,6 +112,7 @@ class OutlineEditor(Generic[T]):
                 for outline, data in zip(outlines, layer.data, strict=True)
             )
             if not same:
+                self._session.shelf.look_from_above()
                 if len(layer.data):
                     layer.data = []
                 layer.add(
@@ -129,6 +133,7 @@ class OutlineEditor(Generic[T]):
     def use(self, mode: str, colour: str = "white") -> None:
         """Take up one of napari's drawing modes."""
         if mode != "pan_zoom":
+            self._session.shelf.look_from_above()
             self.layer.visible = True
             self._session.viewer.layers.selection.active = self.layer
         self.settle()

@@ -114,7 +114,7 @@ class Session(QObject):
         """A message for someone who has no command line, censored in blind mode."""
         text = re.sub(r" \(\w+ in a study file\)", "", self.censored(text))
         text = re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: f"“{flag[1].replace('-', ' ')}” in Settings", text)
-        return text[:1].upper() + text[1:] if re.match(r"[a-z]+ ", text) else text
+        return text[:1].upper() + text[1:] if re.match(r"[a-z]+[ :]", text) else text
 
     def censored(self, text: str) -> str:
         """Text that came from a file, as it may be shown."""
@@ -238,6 +238,7 @@ class Session(QObject):
     def open_entry(self, entry: Entry, scene: int = 0) -> None:
         """Show a file, or another scene of it."""
         self.close_file(keep_layers=True)
+        self.shelf.look_from_above()
         self.entry = entry
         self.moved.emit()
         self.note("study", [f"The batch leaves this file out: {entry.task.error}"] * bool(entry.task.error))
@@ -293,6 +294,8 @@ class Session(QObject):
         self.settling.emit()
         self.jobs.cancel(*(name for name in self.jobs.running if name not in STUDY_JOBS))
         self.ready, self.regions, self.channels = False, None, []
+        if self.entry:
+            self.shelf.look_from_above()
         self.closed.emit()
         self.shelf.put_all_back() if keep_layers else self.shelf.clear()
         if self.image:

@@ -71,6 +71,12 @@ class Shelf:
             layer.visible = False
             self._hidden.append(layer)
 
+    def look_from_above(self) -> None:
+        """Show planes of the picture. In 3D or from the side, napari can neither draw nor replace flat shapes."""
+        if not is_from_above(self._viewer):
+            dims = self._viewer.dims
+            dims.ndisplay, dims.order = 2, tuple(range(dims.ndim))
+
     def put_all_back(self) -> None:
         """Blank every layer."""
         for layer in list(self._in_use):
@@ -85,6 +91,14 @@ class Shelf:
     def _remove(self, layer: Layer) -> None:
         if layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
+
+
+def is_from_above(viewer: Any) -> bool:
+    """Whether the viewer shows a plane of the picture."""
+    return (
+        set(viewer.dims.displayed) == {viewer.dims.ndim - 2, viewer.dims.ndim - 1}
+        and viewer.dims.ndisplay == 2
+    )
 
 
 def _keep_in_place(event: Any) -> None:

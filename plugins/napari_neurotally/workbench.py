@@ -31,6 +31,7 @@ from napari_neurotally.panels.somata import SomataPanel
 from napari_neurotally.panels.study import StudyPanel
 from napari_neurotally.reader import SOURCE, get_reader
 from napari_neurotally.session import Session
+from napari_neurotally.shelf import is_from_above
 
 WIDTH = 340
 _CLICK_SLACK = 4  # screen pixels that the mouse may slip in a click; further is panning
@@ -93,6 +94,8 @@ class Workbench(QWidget):
         session.listed.connect(self._offer_tabs)
         session.listed.connect(self._adopt)
         viewer.mouse_drag_callbacks.append(self._mouse)
+        viewer.dims.events.order.connect(self._turned_view)
+        viewer.dims.events.ndisplay.connect(self._turned_view)
         viewer.layers.events.inserted.connect(self._adopt_later)
         self.destroyed.connect(session.release)
         application: Any = QApplication.instance()
@@ -151,6 +154,10 @@ class Workbench(QWidget):
         self._panel.leave()
         self._panel = self.panels[self.tabs.currentIndex()]
 
+    def _turned_view(self) -> None:
+        if not is_from_above(self.session.viewer):
+            self.session.attempt(self._panel.leave)
+
     def _reviewed_and_next(self) -> None:
         if self.session.ready:
             self.session.settling.emit()
@@ -170,7 +177,7 @@ class Workbench(QWidget):
         """Hand a panel its clicks and drags, unless one of napari's own tools is in use."""
         active, panel = viewer.layers.selection.active, self._panel
         if (
-            viewer.dims.ndisplay != 2
+            not is_from_above(viewer)
             or event.button != 1
             or (active is not None and active.mode != "pan_zoom")
         ):

@@ -37,7 +37,7 @@ def test_a_dropped_image_has_its_channels_scale_and_scale_bar(user, tmp_path):
         ("cFos", "green"),
     ]
     assert signal.scale.tolist() == [1, 2, 0.4, 0.4] and str(signal.units[-1]) == "micrometer"
-    assert np.array_equal(signal.data, pixels[:, 1])
+    assert np.array_equal(np.asarray(signal.data), pixels[:, 1])
     assert user.viewer.canvas.overlays.scale_bar.visible
 
 

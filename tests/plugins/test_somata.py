@@ -14,7 +14,9 @@ def test_every_kind_of_correction_reaches_the_results(user, make_study, reopen, 
     signal = panel.somata.stack.signal
     found = len(panel.cells)
 
+    user.viewer.dims.ndisplay = 3
     user.key("R")
+    user.viewer.dims.ndisplay = 2
     user.key("A")
     assert [line[2] for line in panel.table.texts()[:3]] == ["rejected", "accepted", "automatic"]
     cell = panel.cell

@@ -68,8 +68,13 @@ class ChambersPanel(Panel):
         self._areas = areas_of(video_layout(self._recording, self._settings, annotation))
         session.conceal(area.subject for area in self._areas)
         self.table.setColumnHidden(_SUBJECT, session.blind)
+        given = iter(self._settings.chamber_subjects)
+        subjects = [(next(given, "") if area.kind == "chamber" else "", area.subject) for area in self._areas]
         self.table.fill(
-            [(a.kind, session.censored(a.name), "" if session.blind else a.subject) for a in self._areas]
+            [
+                (area.kind, session.censored(area.name), "" if session.blind else own or listed)
+                for area, (listed, own) in zip(self._areas, subjects, strict=True)
+            ]
         )
         self.editor.show(
             [

@@ -333,6 +333,7 @@ class RegionsPanel(Panel):
         while self._extras:
             shelf.put_back(self._extras.pop())
         if holes := [np.array([*hole, hole[0]])[:, ::-1] for shape in self.shapes for hole in shape.holes]:
+            shelf.look_from_above()
             layer = self.editor.companion = shelf.take(
                 Shapes, None, name="holes", ndim=2, **picture.placement()
             )
