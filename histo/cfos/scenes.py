@@ -19,6 +19,8 @@ RGB_FLUORESCENCE = "fluorescence read from an RGB picture, whose colours may be 
 ONE_COLOUR = "one colour of a brightfield picture was used, so counterstained nuclei may be counted"
 _SATURATED = 0.02  # of the pixels: more than the brightest nuclei alone would fill
 _USUAL_SIZES = (0.66, 1.5)  # of the diameter setting
+_SPARSE = 0.005  # of the image covered by nuclei: below this, they are also looked for at a larger size
+_LARGER = 3
 
 
 def channel_reader(scene: Scene, channel: int | None) -> Reader:
@@ -118,6 +120,7 @@ def search(
     criterion.require_fit(specimen.staining.kind, scene.path)
     found = find_candidates(specimen, progress=progress).judged(criterion)
     flags = [*found.flags, *_exposure_flags(scene, specimen, found), *_size_flags(found)]
+    flags += _overlooked_flags(specimen, found)
     guessed = specimen.kind == "auto" and found.staining.kind == "brightfield"
     if guessed and not (found.table["confidence"] >= MIN_CONFIDENCE).any():
         flags.append("no cells in what was taken for brightfield: if it is fluorescence, set the staining")
@@ -158,4 +161,20 @@ def _size_flags(found: Candidates) -> list[str]:
         return []
     return [
         f"nuclei measure {sizes.median():.3g} um, not {found.diameter:g}: check the pixel size and diameter"
+    ]
+
+
+def _overlooked_flags(specimen: Specimen, found: Candidates) -> list[str]:
+    """Nuclei far larger than the diameter are not found at all, so their sizes cannot give the slip away."""
+    count = int((found.table["confidence"] >= MIN_CONFIDENCE).sum())
+    _, height, width = specimen.shape
+    too_small = min(height, width) < 5 * _LARGER * found.diameter_px
+    if too_small or count * np.pi * (found.diameter_px / 2) ** 2 > _SPARSE * height * width:
+        return []
+    larger = find_candidates(replace(specimen, diameter=_LARGER * found.diameter)).table
+    sizes = larger.loc[larger["confidence"] >= 0.8, "diameter_um"]
+    if len(sizes) < max(10, count):
+        return []
+    return [
+        f"more objects measure {sizes.median():.2g} um than {found.diameter:g}: check the pixel size and diameter"
     ]

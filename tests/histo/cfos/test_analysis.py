@@ -218,3 +218,13 @@ def test_the_sample_is_small_calibrated_and_has_its_effect(tmp_path):
     counts = {row["region"]: row["value"] for row in outcome.rows if row["measure"] == "count"}
     assert counts["BLA"] > 1.5 * counts["S1"] > 30
     assert outcome.info["scenes"][0]["counterstain"] == "methyl green"
+
+
+def test_nuclei_far_larger_than_the_diameter_are_flagged_and_not_just_missed(cli, tmp_path):
+    y, x = np.mgrid[:600, :600] % 120 - 60
+    image = 30 + 120 / (1 + np.exp(np.hypot(y, x) - 20))  # 25 nuclei, 40 px across
+    tifffile.imwrite(tmp_path / "a.tif", np.random.default_rng(0).poisson(image).astype(np.uint8))
+    for pixel_size, slip in [(1, True), (0.28, False)]:
+        assert cli("cfos", tmp_path / "a.tif", "--pixel-size", pixel_size, "--out", tmp_path / "out")[0] == 0
+        count = pd.read_csv(tmp_path / "out" / "results.csv", keep_default_na=False).iloc[0]
+        assert ("check the pixel size" in count.qc, count.value != 25) == (slip, slip)
