@@ -1,7 +1,7 @@
 """Time from a click in a real napari window to new counts on screen, with 20,000 c-Fos cells in 12 regions.
 
-A click takes effect when the button comes up, so times count from then; "press" is what napari itself does when
-it goes down. "counts" includes saving the correction, and "marks" redrawing the picture.
+Times count from the press of the button, which is let go at once. "counts" includes saving the correction, and
+"marks" also redrawing the picture.
 
 Run: python benchmarks/napari_click.py (under xvfb-run where there is no display)
 """
@@ -74,22 +74,19 @@ def measure(technician, path: Path) -> bool:
     empty = places[np.linalg.norm(places[:, None] - near, axis=2).min(axis=1) > 8]
     clock = PaintClock(panel.table.viewport())
     print(f"{len(cells)} cells; ms as median (slowest) of {CLICKS // 2} clicks")
-    print(f"{'':8}{'counts, CPU':>16}{'counts, wall':>16}{'marks, CPU':>16}{'press, CPU':>16}")
+    print(f"{'':8}{'counts, CPU':>16}{'counts, wall':>16}{'marks, CPU':>16}{'marks, wall':>16}")
     medians = []
     for name, targets in (("removed", near), ("added", empty)):
         times, marks = [], panel.marks.layers[name]
         for x, y in targets[: CLICKS // 2]:
             technician.hover(x, y)
-            pressed = now()
-            technician.button(x, y, down=True)
-            QApplication.processEvents()
             marked = len(marks.data)
             before, clock.painted, start = panel.table.texts(), None, now()
-            technician.button(x, y, down=False)
+            technician.click(x, y, wait=False)
             while clock.painted is None or len(marks.data) == marked:
                 QApplication.processEvents()
             QApplication.processEvents()  # draws the picture
-            times.append(np.r_[clock.painted - start, (now() - start)[0], (start - pressed)[0]])
+            times.append(np.r_[clock.painted - start, now() - start])
             assert panel.table.texts() != before
         print(
             f"{name:8}"

@@ -184,13 +184,17 @@ class Workbench(QWidget):
             return
         start, pressed, slipped = np.array(event.pos), tuple(event.position), False
         drag = panel.drag_from(pressed)
-        event.handled = drag is not None  # the picture must not pan along
+        # Left to pan the picture, napari would draw it twice for every press, to find out what was pressed.
+        ours = event.handled = drag is not None or (panel is self.cfos and not event.modifiers)
         yield
         while event.type == "mouse_move":
             slipped = slipped or np.hypot(*(event.pos - start)) > _CLICK_SLACK
+            event.handled = ours
             if drag:
-                event.handled = True
                 self.session.attempt(partial(drag, tuple(event.position), False))
+            elif ours and slipped:
+                shift = np.subtract(pressed, event.position)[list(viewer.dims.displayed)]
+                viewer.scene.camera.center = tuple(np.add(viewer.scene.camera.center, (0, *shift)))
             yield
         if drag:
             self.session.attempt(partial(drag, tuple(event.position), True))

@@ -100,11 +100,6 @@ class Technician:
         if wait:
             self.wait()
 
-    def button(self, x, y, *, down):
-        (QTest.mousePress if down else QTest.mouseRelease)(
-            self.window.windowHandle(), LEFT, PLAIN, self.on_screen(x, y)
-        )
-
     def hover(self, x, y):
         time.sleep(0.02)  # napari drops moves that follow each other closely
         QTest.mouseMove(self.window.windowHandle(), self.on_screen(x, y))

@@ -52,7 +52,9 @@ def test_corrections_outlast_closing_moving_and_new_settings_and_reach_the_resul
     user.click(*user.bench.cfos.counted.removed[["x_px", "y_px"]].to_numpy()[0])  # brings it back
     user.click(*emptiest(user, 40, 190))
     assert user.bench.cfos.table.texts()[0][1::2] == [str(automatic - 1), "+1 −2"]
-    user.drag((100, 100), (110, 110), (130, 130))  # pans, and corrects nothing
+    target = user.on_screen(130, 120)
+    user.drag((100, 100), (110, 110), (130, 120))  # pans, and corrects nothing
+    assert (user.on_screen(100, 100) - target).manhattanLength() <= 2
     assert counts(user) == {"CeA left": automatic - 1}
     stored = json.loads((folder / "sections" / "m01_1.tif.cfos.neurotally.json").read_text(encoding="utf-8"))
     assert stored["author"] and stored["saved"] and len(stored["content"]["removed"]) == 2
