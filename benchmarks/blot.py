@@ -1,4 +1,4 @@
-"""Immunoblot ratios against simulated truth. No default was chosen on seeds from 1000.
+"""Immunoblot ratios against simulated truth. No default was chosen on seeds from 2000.
 
 Usage: python benchmarks/blot.py [FIRST_SEED [BLOTS]]
 """
@@ -39,7 +39,7 @@ def ratios(volumes: np.ndarray) -> np.ndarray:
     return np.array([normalised, normalised / normalised[:, :3].mean(axis=1, keepdims=True)])
 
 
-def main(first: int = 1000, blots: int = 100) -> None:
+def main(first: int = 2000, blots: int = 100) -> None:
     errors, failed, wrong_sheets, accepted = [], 0, 0, 0
     for seed in range(first, first + blots):
         kinds, amounts = design(seed)

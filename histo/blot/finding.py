@@ -16,7 +16,9 @@ from histo.blot.sheet import Lanes
 from neurotally.errors import InputError
 
 _WORKING_SIDE = 1000
-_HALF_HEIGHT = 1.5  # in widths at half maximum: less cuts off tails, and more blurs the background's estimate
+# Half a box's height, in widths at half maximum. Less cuts off tails; more leaves the background too far away,
+# which matters most for thick bands.
+_THICK, _THIN = 1.3, 1.5
 
 
 def find_boxes(signals: Sequence[NDArray], lanes: Lanes) -> list[Grid]:
@@ -75,7 +77,9 @@ def _rows(strength: NDArray, relief: NDArray, centres: NDArray, pitch: float) ->
     if not len(peaks):
         raise InputError(NO_BANDS)
     limits = [0, *((a + b) // 2 for a, b in pairwise(peaks)), seen.shape[1]]
-    rows = [_follow(seen, heights, peak, *span) for peak, span in zip(peaks, pairwise(limits), strict=True)]
+    rows = [
+        _follow(seen, heights, pitch, peak, *span) for peak, span in zip(peaks, pairwise(limits), strict=True)
+    ]
     for upper, lower in pairwise(rows):  # the boxes of a doublet meet where the lane is faintest
         for lane in np.flatnonzero(upper[2] > lower[1]):
             between = np.arange(int(upper[0, lane]), int(lower[0, lane]) + 1)
@@ -84,7 +88,7 @@ def _rows(strength: NDArray, relief: NDArray, centres: NDArray, pitch: float) ->
     return rows
 
 
-def _follow(seen: NDArray, heights: NDArray, peak: int, start: int, stop: int) -> NDArray:
+def _follow(seen: NDArray, heights: NDArray, pitch: float, peak: int, start: int, stop: int) -> NDArray:
     """One row's boxes. They are alike, but for the thickest bands. One without a band follows its neighbours."""
     lanes, middles, sizes = [], [], []
     for lane in np.flatnonzero(seen[:, max(peak - 1, start) : min(peak + 2, stop)].any(axis=1)):
@@ -101,8 +105,9 @@ def _follow(seen: NDArray, heights: NDArray, peak: int, start: int, stop: int) -
         raise InputError(NO_BANDS)
     size = float(np.quantile(sizes, 0.75))
     middle = np.clip(np.interp(np.arange(len(seen)), lanes, middles), peak - size, peak + size)
-    half = np.full(len(seen), _HALF_HEIGHT * size)
-    half[lanes] = _HALF_HEIGHT * np.clip(sizes, size, 1.5 * size)
+    factor = np.clip(0.3 * pitch / size, _THICK, _THIN)
+    half = np.full(len(seen), factor * size)
+    half[lanes] = factor * np.clip(sizes, size, 1.5 * size)
     return np.array([middle, middle - half, middle + half])
 
 
@@ -112,6 +117,8 @@ def _sides(across: NDArray, centres: NDArray, pitch: float) -> tuple[NDArray, ND
     adjacent = np.flatnonzero(np.diff(centres) < 1.5 * pitch)
     rights[adjacent] = lefts[adjacent + 1] = (centres[adjacent] + centres[adjacent + 1]) / 2
     offsets = np.linspace(-0.25, 0.25, 41) * pitch
+    # The narrow gap between wide bands may be shallower than the dip in a band's middle, so it is deepened.
+    across = across - 4 * ndimage.black_tophat(across, size=int(pitch / 5) | 1)
 
     def faintest(expected: NDArray) -> NDArray:
         values = np.interp(expected[:, None] + offsets, np.arange(len(across)), across)

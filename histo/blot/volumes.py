@@ -83,6 +83,7 @@ def _measure(plane: Plane, box: Box, taken: NDArray[np.bool_]) -> Band:
     clipped = np.count_nonzero(plane.saturated[at] & mask & (clean == raw))
     down, across = excess[mask.any(axis=1)].mean(axis=1), (excess * mask).sum(axis=0)
     detected, outside = volume > _SIGNIFICANT * error, [end for end in (0, -1) if not columns[end]]
+    is_cut = _is_cut(down, [0, -1], 0.25) or _is_cut(across, [0, -1], 0.7)
     flags = {
         SATURATED: clipped >= _CLIPPED_PIXELS,
         UNDETECTED: not detected,
@@ -90,8 +91,8 @@ def _measure(plane: Plane, box: Box, taken: NDArray[np.bool_]) -> Band:
         "the background is clipped, so faint signal is lost": plane.blank[at][flanks].mean() > 0.25,
         "background from one side only": not two_sided,
         "a speck was removed": detected and removed > 0.03 * volume,
-        "the band runs past its box or into another": volume > 10 * error and _is_cut(down, [0, -1]),
-        "the band runs out of the image": detected and _is_cut(across, outside),
+        "the band runs past its box or into another": volume > 10 * error and is_cut,
+        "the band runs out of the image": detected and _is_cut(across, outside, 0.25),
     }
     return Band(
         box,
@@ -117,9 +118,9 @@ def _flanks(free: NDArray[np.bool_], top: int, height: int) -> tuple[NDArray, ND
     return above[:count][::-1], below[:count]
 
 
-def _is_cut(profile: NDArray, ends: list[int]) -> bool:
-    """Whether a band is still at a quarter of its height at one of these ends."""
-    return bool((profile[ends] > profile.max() / 4).any())
+def _is_cut(profile: NDArray, ends: list[int], share: float) -> bool:
+    """Whether a band is still at this share of its height at one of these ends."""
+    return bool((profile[ends] > share * profile.max()).any())
 
 
 def _without_specks(strip: NDArray, flanks: NDArray) -> NDArray:
