@@ -127,13 +127,10 @@ def _show_cell(axes: Axes, stack: Stack, cell: Cell, *, white: float) -> None:
         draw_outline(axes, part.within(box)[0], (rows.start, columns.start), _PARTS[name], width=0.7)
     for square in cell.squares:
         z, top, left = square.corner
-        style = {
-            "fill": False,
-            "edgecolor": _PARTS["squares"],
-            "lw": 0.9,
-            "ls": "-" if z == cell.focus else ":",
-        }
-        axes.add_artist(Rectangle((left - 0.5, top - 0.5), square.side, square.side, **style))  # type: ignore[arg-type]
+        corner, line = (left - 0.5, top - 0.5), "-" if z == cell.focus else ":"
+        axes.add_artist(
+            Rectangle(corner, square.side, square.side, fill=False, ec=_PARTS["squares"], lw=0.9, ls=line)
+        )
     axes.set(xlim=(x - half, x + half), ylim=(y + half, y - half))
     value = f"{cell.values['intensity']:.4g}" if cell.squares else "not measured"
     axes.set_title(f"cell {cell.number}: {value}", fontsize=8, pad=2, y=1)
