@@ -18,7 +18,8 @@ def test_the_demo_finds_what_was_planted_and_nothing_else(tmp_path, capsys):
     assert str(out / "report.html") in capsys.readouterr().out
 
     contrasts = pd.read_csv(out / "contrasts.csv", keep_default_na=False, na_values={"p": ""})
-    groups = contrasts[contrasts.factor == "group"].set_index(["measure", "within"])
+    contrasts["measure"] = contrasts.comparison.str.split().str[0]
+    groups = contrasts[contrasts.factor == "group"].set_index(["measure", "within"]).sort_index()
     for planted in [
         ("freezing_pct", "epoch = tone"),
         ("density", "region = BLA"),

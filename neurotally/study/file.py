@@ -68,7 +68,7 @@ def _fill(plan: Plan, content: dict[str, Any], out: Path | None) -> None:
     keys = _parse(StudyKeys, content, "", plan) or StudyKeys()
     plan.title = keys.title or plan.title
     plan.out = absolute(out or plan.root / keys.out)
-    if plan.out == plan.root:
+    if plan.out == plan.root or plan.out.is_file():
         plan.errors.append(f"{plan.out}: results need a folder of their own. Give another 'out'.")
     if keys.subjects:
         plan.sheets.append(plan.root / keys.subjects)

@@ -37,6 +37,19 @@ def test_check_lists_every_problem_at_once(lab, cli):
     assert lab.analysed() == [] and not lab.out.exists()
 
 
+def test_a_fault_that_every_input_shares_is_said_once(lab, cli):
+    for path in lab.folder.glob("raw/*.toy"):
+        path.write_text("")
+    status, output = cli("check", lab.folder)
+    assert (status, output.count("the file is empty")) == (1, 1)
+
+
+def test_check_refuses_a_file_as_the_results_folder(lab, cli):
+    lab.write("results", "mine")
+    status, output = cli("check", lab.folder)
+    assert status == 2 and "results need a folder of their own" in output
+
+
 def test_ignored_files_are_no_problem(lab, cli):
     lab.write("raw/stray.toy", "1")
     assert cli("check", lab.folder)[0] == 1
