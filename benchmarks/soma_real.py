@@ -1,5 +1,6 @@
 """Detection of real parvalbumin somata against the expert's masks: F1 with centres matched within 10 pixels.
 
+The shipped weights were fitted to these images, so soma_weights.py gives the figure for unseen ones.
 With a folder as its argument, it also saves overlays of these images and of the two unlabelled stacks there.
 """
 
@@ -19,7 +20,8 @@ from neurotally.figures import new_figure
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "histo"
 PIXEL_SIZE = 0.625
-TUNED_ON, HELD_OUT = ("00", "02", "04"), ("01", "03", "05")
+DESIGNED_ON, OTHERS = ("00", "02", "04"), ("01", "03", "05")
+NAMES = sorted(DESIGNED_ON + OTHERS)
 UNLABELLED = {"cellfinder_cortex_crop": Spacing(5.0, 2.0), "cells3d_nuclei": Spacing(0.29, 0.26)}
 
 
@@ -55,21 +57,28 @@ def save_overlay(stack: Stack, somata: list[Patch], path: Path) -> None:
     figure.savefig(path)
 
 
+def score(name: str, overlays: Path | None = None) -> np.ndarray:
+    """How many somata of one image were matched, found and marked."""
+    image, labels = load(name)
+    stack = Stack(image[None], Spacing(1, PIXEL_SIZE))
+    somata = segment_somata(stack)
+    matched = len(match(np.array([soma.centre()[1:] for soma in somata]), centres_of(labels), 10)[0])
+    print(f"  {name}: {matched} of {labels.max()} found, {len(somata) - matched} extra")
+    if overlays:
+        save_overlay(stack, somata, overlays / f"{name}.png")
+    return np.array([matched, len(somata), labels.max()])
+
+
+def summarise(scores: dict[str, np.ndarray]) -> None:
+    """Print the agreement on the images that shaped the method, on the others, and on all."""
+    for names in (DESIGNED_ON, OTHERS, NAMES):
+        hits, found, true = sum(scores[name] for name in names)
+        f1 = 2 * hits / (found + true)
+        print(f"{', '.join(names)}: F1 {f1:.3f}, precision {hits / found:.3f}, recall {hits / true:.3f}")
+
+
 def main(overlays: Path | None) -> None:
-    for title, names in {"tuned on": TUNED_ON, "held out": HELD_OUT}.items():
-        hits = found = true = 0
-        for name in names:
-            image, labels = load(name)
-            stack = Stack(image[None], Spacing(1, PIXEL_SIZE))
-            somata = segment_somata(stack)
-            matched = len(match(np.array([soma.centre()[1:] for soma in somata]), centres_of(labels), 10)[0])
-            print(f"  {name}: {matched} of {labels.max()} found, {len(somata) - matched} extra")
-            hits, found, true = hits + matched, found + len(somata), true + labels.max()
-            if overlays:
-                save_overlay(stack, somata, overlays / f"{name}.png")
-        print(
-            f"{title}: F1 {2 * hits / (found + true):.3f}, precision {hits / found:.3f}, recall {hits / true:.3f}"
-        )
+    summarise({name: score(name, overlays) for name in NAMES})
     for name, spacing in UNLABELLED.items() if overlays else ():
         stack = Stack(tifffile.imread(DATA / "stacks_unlabelled" / f"{name}.tif"), spacing)
         somata = segment_somata(stack)

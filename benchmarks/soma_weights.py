@@ -1,26 +1,26 @@
-"""Fit the weights in histo/soma/evidence.py, and print them.
+"""Fit the weights in histo/soma/evidence.py, and score each real image with weights fitted without it.
 
-Uses images 00, 02 and 04 of the real somata, altered copies of those, and simulated stacks with seeds under 100.
-Images 01, 03 and 05 and all other seeds are left for the benchmarks.
+Uses the real somata, altered copies of those, and simulated stacks with seeds under 100. All other seeds are left
+for soma_simulated.py.
 """
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 from sklearn.linear_model import LogisticRegression
-from soma_real import PIXEL_SIZE, TUNED_ON, centres_of, load
+from soma_real import NAMES, PIXEL_SIZE, centres_of, load, score, summarise
 
-from histo.soma.evidence import WEIGHTS
+from histo.soma import evidence
 from histo.soma.grid import DIAMETER, Grid
 from histo.soma.segment import find_candidates
-from histo.soma.settings import MIN_CONFIDENCE
 from histo.soma.simulate import simulate_stack
 from histo.soma.stack import Spacing, Stack
 
 
-def examples(stack: Stack, centres: np.ndarray, *, kind: str, weight: float) -> pd.DataFrame:
+def examples(stack: Stack, centres: np.ndarray, *, weight: float) -> pd.DataFrame:
     """Each candidate's cues, and whether it is the largest within 6 µm of a true (z, y, x) centre."""
     grid = Grid.over(stack, DIAMETER)
     voxel = np.array([stack.spacing.z, stack.spacing.xy, stack.spacing.xy])
@@ -31,7 +31,7 @@ def examples(stack: Stack, centres: np.ndarray, *, kind: str, weight: float) -> 
         is_soma = distances.min() <= 6.25 and distances.argmin() not in taken
         taken |= {distances.argmin()} if is_soma else set()
         rows.append({**candidate.cues, "is_soma": is_soma})
-    return pd.DataFrame(rows).assign(kind=kind, weight=weight, truth=len(centres) / len(rows))
+    return pd.DataFrame(rows).assign(weight=weight)
 
 
 def real_examples(name: str) -> list[pd.DataFrame]:
@@ -52,11 +52,10 @@ def real_examples(name: str) -> list[pd.DataFrame]:
     centres = np.insert(centres_of(labels), 0, 0, axis=1)
     # Simulated neuropil has no clumps that go on through many planes, but real neuropil has.
     thick = Stack(np.stack([image] * 2), Spacing(8, PIXEL_SIZE))
-    return [examples(thick, centres + np.array([0.5, 0, 0]), kind="thick", weight=0.4)] + [
+    return [examples(thick, centres + np.array([0.5, 0, 0]), weight=0.4)] + [
         examples(
             Stack(pixels[None], Spacing(1, scale * PIXEL_SIZE)),
             centres,
-            kind=kind,
             weight=1.5 if kind == "real" else 0.4,
         )
         for kind, (pixels, scale) in versions.items()
@@ -72,30 +71,30 @@ def simulated_examples(seed: int) -> list[pd.DataFrame]:
     for marker in (simulation.stack.marker, None):
         for nuclei in (simulation.stack.nuclei, None):
             visible = cells[cells["level"] > 0 if marker is None else cells["marked"]]
-            kind = ("signal" if marker is None else "marker") + ("" if nuclei is None else " and nuclei")
             stack = replace(simulation.stack, marker=marker, nuclei=nuclei)
-            tables.append(
-                examples(stack, visible[["z_px", "y_px", "x_px"]].to_numpy(), kind=kind, weight=0.7)
-            )
+            tables.append(examples(stack, visible[["z_px", "y_px", "x_px"]].to_numpy(), weight=0.7))
     return tables
 
 
+def fit(tables: list[pd.DataFrame]) -> dict[str, object]:
+    """The two constants of histo/soma/evidence.py."""
+    table, cues = pd.concat(tables), list(evidence.WEIGHTS)
+    model = LogisticRegression(C=3, solver="newton-cholesky")
+    model.fit(table[cues], table["is_soma"], sample_weight=table["weight"])
+    weights = dict(zip(cues, model.coef_[0].round(2).tolist(), strict=True))
+    return {"INTERCEPT": float(model.intercept_[0].round(2)), "WEIGHTS": weights}
+
+
 def main() -> None:
-    tables = [table for name in TUNED_ON for table in real_examples(name)]
-    table = pd.concat(tables + [table for seed in range(6) for table in simulated_examples(seed)])
-    cues = table[list(WEIGHTS)]
-    model = LogisticRegression(C=3, solver="newton-cholesky").fit(
-        cues, table["is_soma"], sample_weight=table["weight"]
-    )
-    print("INTERCEPT =", model.intercept_[0].round(2))
-    print("WEIGHTS =", dict(zip(WEIGHTS, model.coef_[0].round(2).tolist(), strict=True)))
-    table["kept"] = model.predict_proba(cues)[:, 1] >= MIN_CONFIDENCE
-    sums = (
-        table.assign(hit=table["kept"] & table["is_soma"])
-        .groupby("kind")[["hit", "kept", "is_soma", "truth"]]
-        .sum()
-    )
-    print(sums.assign(f1=2 * sums["hit"] / (sums["kept"] + sums["truth"])).round(2))
+    real = {name: pd.concat(real_examples(name)) for name in NAMES}
+    simulated = [table for seed in range(6) for table in simulated_examples(seed)]
+    print(fit([*real.values(), *simulated]))
+    scores = {}
+    for name in NAMES:
+        others = [table for other, table in real.items() if other != name]
+        with mock.patch.multiple(evidence, **fit(others + simulated)):
+            scores[name] = score(name)
+    summarise(scores)
 
 
 if __name__ == "__main__":

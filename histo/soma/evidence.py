@@ -9,15 +9,15 @@ from histo.soma import filters
 from histo.soma.stack import Patch, Spacing, widen
 
 # A logistic regression, fitted by benchmarks/soma_weights.py.
-INTERCEPT = -20.16
+INTERCEPT = -19.7
 WEIGHTS = {
-    "size": 3.26,
-    "roundness": 2.56,
-    "prominence": 2.05,
-    "separation": 0.84,
-    "edge": 2.76,
-    "on_border": -2.06,
-    "thickness": 0.89,
+    "size": 3.22,
+    "roundness": 2.69,
+    "prominence": 2.12,
+    "separation": 1.4,
+    "edge": 2.43,
+    "on_border": -2.19,
+    "thickness": 0.73,
 }
 
 
