@@ -32,8 +32,8 @@ def xy(table):
     return table.loc[table["confidence"] >= MIN_CONFIDENCE, ["x_px", "y_px"]].to_numpy()
 
 
-def left_out(image, lab):
-    specimen = array_specimen(image, pixel_size=PIXEL_SIZES[lab])
+def left_out(image, lab, **options):
+    specimen = array_specimen(image, pixel_size=PIXEL_SIZES[lab], **options)
     return find_candidates(specimen, network=ROOT / "training" / "left_out" / f"{lab}.onnx")
 
 
@@ -56,6 +56,9 @@ def labs():
         found = [left_out(image.image, lab) for image in images]
         scores.append(score([c.table for c in found], truths, radius))
         print(f"  {lab} left out: {describe(scores[-1])}")
+        diameter = round(np.median(np.concatenate([image.diameters for image in images])) * pixel_size, 1)
+        sized = [left_out(image.image, lab, diameter=diameter).table for image in images]
+        print(f"    given its diameter of {diameter} µm too: {describe(score(sized, truths, radius))}")
         examples = [Example(c, truth, complete=True) for c, truth in zip(found, truths, strict=True)]
         adapted = Agreement()
         for half in (0, 1):
@@ -106,7 +109,7 @@ def negative():
         for artefacts in (False, True):
             sections = (
                 simulate_section((1000, 1000), cells=0, artefacts=artefacts, seed=seed, **options)
-                for seed in (1, 2)
+                for seed in (1, 2, 3, 4)
             )
             rate = np.mean([len(detect_nuclei(section.image, pixel_size=1)) for section in sections])
             print(f"  simulated {name}{', with edge, debris and fibres' * artefacts}: {rate:.1f}")

@@ -33,7 +33,7 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "histo" / "cfos
 PATCH = 2000
 
 
-def quickest(work, *arguments, repeats=3, **options):
+def quickest(work, *arguments, repeats=7, **options):
     times = []
     for _ in range(repeats):
         start = time.process_time()

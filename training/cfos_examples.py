@@ -93,18 +93,20 @@ def real_example(images: list[Labelled], rng: np.random.Generator) -> np.ndarray
     box = slice(corner[0], corner[0] + span[0]), slice(corner[1], corner[1] + span[1])
     image, votes = source.image[box].astype(np.float32), source.votes[box]
     centres, diameters = source.centres - corner, source.diameters
+    own_noise = 1.05 * float(np.median(np.abs(np.diff(image))))  # one standard deviation, were it Gaussian
     if rng.random() < 0.25:  # a dim exposure, stored in few grey levels
         gain = min(_log_uniform(rng, 3.5, 12) / max(float(np.median(image)), 1), 1)
         image = np.floor(image * gain + rng.random())
     level = max(float(np.median(image)), 1)
-    if rng.random() < 0.4:
+    # Blur and gamma are mild: they change how faint a nucleus looks, and so smear the experts' criterion.
+    if rng.random() < 0.15:
         image = phantom.blur(image, diameter * rng.uniform(0.03, 0.16))
     if rng.random() < 0.5:  # weaker or stronger staining
-        image = level * (image / level) ** _log_uniform(rng, 0.7, 1.4)
-    if rng.random() < 0.5:  # up to the noise in which the faintest labelled nuclei can only just be seen
+        image = level * (image / level) ** _log_uniform(rng, 0.9, 1.1)
+    if rng.random() < 0.6:  # up to the noise in which the faintest labelled nuclei can only just be seen
         inside = (votes > 0.7) if (votes > 0.7).sum() > 50 else np.ones(votes.shape, bool)
         faint = max(float(np.quantile(phantom.blur(image, diameter / 6)[inside], 0.2)) - level, 0.1 * level)
-        noise = faint * diameter * _log_uniform(rng, 0.015, 0.1)
+        noise = np.sqrt(max((faint * diameter * _log_uniform(rng, 0.05, 0.16)) ** 2 - own_noise**2, 0))
         image += rng.standard_normal(image.shape, dtype=np.float32) * noise * np.sqrt(np.abs(image) / level)
     image, tissue = _with_artefacts(image, level, diameter, rng, chance=0.12)
     if rng.random() < 0.15:

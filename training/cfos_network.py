@@ -1,8 +1,8 @@
 """Train the c-Fos networks. Needs torch and onnx, which Neurotally itself does not.
 
 python training/cfos_network.py --out histo/cfos/model/fluorescent.onnx
-    python training/cfos_network.py --brightfield --steps 1500 --out histo/cfos/model/brightfield.onnx
-python training/cfos_network.py --leave-out mue --steps 2000 --out training/left_out/mue.onnx
+python training/cfos_network.py --brightfield --steps 1500 --out histo/cfos/model/brightfield.onnx
+python training/cfos_network.py --leave-out mue --out training/left_out/mue.onnx
 """
 
 import argparse
@@ -18,7 +18,8 @@ from torch.nn import functional
 CROP = 48
 BATCH = 16
 EXAMPLES = 800  # of each lab, and of simulation
-SIMULATED_SHARE = 0.2
+SIMULATED_SHARE = 0.1
+LEVEL_SPREAD = 0.3  # labs differ in background, so the input that is relative to it is scaled at random
 
 
 def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Sequential:
@@ -74,7 +75,9 @@ def _batch(pools: list[np.ndarray], shares: list[float], rng: np.random.Generato
             if crop[2].any():
                 break
         crops.append(np.rot90(crop[:, :: rng.choice([-1, 1])], rng.integers(4), (1, 2)))
-    return torch.from_numpy(np.stack(crops)).float()
+    batch = torch.from_numpy(np.stack(crops)).float()
+    batch[:, 0] = torch.asinh(torch.sinh(batch[:, 0]) * torch.exp(LEVEL_SPREAD * torch.randn(BATCH, 1, 1)))
+    return batch
 
 
 def _loss(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
@@ -146,7 +149,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--leave-out", choices=list(PIXEL_SIZES))
     parser.add_argument("--brightfield", action="store_true")
-    parser.add_argument("--steps", type=int, default=4000)
+    parser.add_argument("--steps", type=int, default=3000)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the examples between runs")
     arguments = parser.parse_args()
     torch.set_num_threads(1)

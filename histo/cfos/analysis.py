@@ -139,6 +139,7 @@ def _facts(
 ) -> dict[str, Any]:
     staining, confidence = candidates.staining, candidates.table["confidence"]
     threshold = settings.min_confidence
+    sizes = candidates.table.loc[confidence >= threshold, "diameter_um"]
     doubtful = confidence.between(0.6 * threshold, threshold + 0.4 * (1 - threshold)).sum()
     facts: dict[str, Any] = {
         "staining": staining.kind,
@@ -147,6 +148,7 @@ def _facts(
         "z_step_um": candidates.z_step,
         "planes": candidates.shape[0],
         "diameter_um": candidates.diameter,
+        "median_diameter_um": round(float(sizes.median()), 1) if len(sizes) >= 10 else None,
         "min_confidence": threshold,
         "model": criterion.fingerprint if settings.model else "shipped",
         "training": criterion.training,

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from statistics import median
 from typing import Any
 
 from histo.cfos.settings import CfosSettings
@@ -16,12 +17,13 @@ _ALIKE = {
     "min_confidence": "confidence threshold",
     "model": "model",
 }
+_NEAR_ENOUGH = (0.8, 1.2)  # of the diameter setting
 _STAININGS = {"fluorescent": "fluorescence", "brightfield": "greyscale brightfield", "dab": "DAB"}
 
 
 def combine(cohort: Cohort, settings: CfosSettings) -> Summary:
     """Warn when images were not all treated alike, and flag those whose staining was taken for another."""
-    summary = Summary()
+    summary = Summary(notes=[] if settings.model else _better_diameter(cohort))
     for key, name in _ALIKE.items():
         sources = defaultdict(list)
         for source, info in cohort.info.items():
@@ -41,6 +43,22 @@ def combine(cohort: Cohort, settings: CfosSettings) -> Summary:
             rows.loc[odd, "qc"] = [qc.join(flags, reason) for flags in rows.loc[odd, "qc"].fillna("")]
             summary.rows = rows
     return summary
+
+
+def _better_diameter(cohort: Cohort) -> list[str]:
+    """Suggest the study's own diameter. Adopting each image's would let the criterion differ between groups."""
+    scenes = [
+        scene for info in cohort.info.values() for scene in info["scenes"] if scene["median_diameter_um"]
+    ]
+    if len(given := {scene["diameter_um"] for scene in scenes}) != 1:
+        return []
+    diameter, measured = given.pop(), median(scene["median_diameter_um"] for scene in scenes)
+    if _NEAR_ENOUGH[0] <= measured / diameter <= _NEAR_ENOUGH[1]:
+        return []
+    return [
+        f"The nuclei measure about {measured:.0f} µm, and the diameter is set to {diameter:g}. "
+        f"Counts are likely to be more accurate with --diameter {measured:.0f}."
+    ]
 
 
 def methods(settings: CfosSettings, infos: list[Mapping[str, Any]]) -> str:

@@ -41,6 +41,7 @@ _APART = 0.5  # centres nearer than this share of a diameter are one nucleus
 _APART_IN_DEPTH = 0.6  # and views in two planes, which wander more
 _CALIBRATION = 0.2  # log odds taken off, so that a confidence of 0.5 gives the counts of the training labels
 _SPECK = 0.57  # of the typical diameter: what is narrower soon loses its confidence, however dark or bright
+_POINT = 0.45  # a nucleus's mean excess is at least this share of its middle's; a point of light has a third
 _GLARE = 0.05  # what is fainter than this share of a nucleus nearby is its light, out of focus
 _GLARE_SPAN = 27  # grid pixels: two diameters to each side
 _VALLEY = 0.7  # between two nuclei, one above the other, the signal falls below this share of the dimmer
@@ -78,6 +79,14 @@ def plane_peaks(
     to_border = np.minimum(peaks["position"], np.array(centre.shape) - 1 - peaks["position"]).min(axis=1)
     cut_off = np.clip(1 - to_border / (0.5 * NUCLEUS), 0, 1)
     odds = centre[at] - _CALIBRATION - _too_narrow(peaks["diameter"], _SPECK * NUCLEUS)
+    # The network sees compressed contrast, in which a very bright speck looks as wide as a nucleus.
+    middle, whole = (
+        disc_means(contrast.excess, peaks["position"], np.full(len(peaks), radius * NUCLEUS))
+        for radius in (0.185, 0.4)
+    )
+    odds -= 80 * (_POINT - np.divide(whole, middle, out=np.ones_like(whole), where=middle > 0)).clip(
+        0, _POINT
+    )
     # At a tissue edge a wisp stands out from the glass, but is fainter than the unstained tissue beside it.
     beside = _neighbourhoods(contrast.background, pixels, _ring(2.5)).max(axis=1)
     odds -= 4 * (contrast.background[at] + peaks["excess"] < beside)

@@ -211,6 +211,12 @@ def test_images_treated_differently_are_reported(cli, twelve, tmp_path):
     assert set(rows.loc[rows["qc"].fillna("") != "", "source"]) == {"m3.tif"}
 
 
+@pytest.mark.parametrize(("pixel_size", "suggested"), [(1, False), (1.4, True)])
+def test_the_studys_own_diameter_is_suggested(cli, twelve, tmp_path, pixel_size, suggested):
+    status, output = cli("cfos", twelve, "--pixel-size", pixel_size, "--out", tmp_path / "out")
+    assert (status, "more accurate with --diameter 1" in output) == (0, suggested)
+
+
 def test_the_sample_is_small_calibrated_and_has_its_effect(tmp_path):
     write_sample(tmp_path, "m1", effect=True, seed=0)
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 250_000

@@ -187,3 +187,11 @@ def test_rounding_a_dim_image_to_few_grey_values_makes_no_cells(data):
 def test_counts_an_embryo(data, count):
     stack = tifffile.imread(data / "histo" / "nuclei_3d" / "images_raw" / f"{count}_cell_stage.tif")
     assert len(detect_nuclei(stack, pixel_size=1, diameter=16)) == count
+
+
+def test_points_of_light_on_dark_glass_are_no_nuclei():
+    rng = np.random.default_rng(0)
+    image = np.zeros((400, 400))
+    image[20::40, 20::40] = rng.uniform(2_000, 20_000, (10, 10))
+    image = rng.poisson(5 + ndimage.gaussian_filter(image, 1.3))  # 3 µm wide at half height
+    assert len(detect_nuclei(image, pixel_size=1, staining="fluorescent")) == 0
