@@ -3,6 +3,7 @@
 python benchmarks/batch.py [help] [workers] [files]
 """
 
+import os
 import shutil
 import statistics
 import subprocess
@@ -66,13 +67,21 @@ def help_speed(_: Path) -> None:
 
 
 def workers(folder: Path) -> None:
-    command = make_study(folder, 100, sample_folder() / "videos" / "m01_test.mp4")
-    times = []
-    for jobs in ("1", "2"):
-        shutil.rmtree(folder / "results", ignore_errors=True)
-        times.append(measure([*command, "--jobs", jobs])[0])
+    """Several pairs of runs, since a shared machine's speed drifts. The cores kept busy do not depend on it."""
+    video = Simulation(duration=120, bouts=[(20, 50)], size=(640, 480), rate=30).write(folder / "clip.mp4")
+    command, ratios = make_study(folder, 32, video), []
+    for _ in range(5):
+        times = []
+        for jobs in ("1", "2"):
+            shutil.rmtree(folder / "results", ignore_errors=True)
+            before = sum(os.times()[2:4])
+            times.append(measure([*command, "--jobs", jobs])[0])
+            busy = (sum(os.times()[2:4]) - before) / times[-1]
+            print(f"  --jobs {jobs}: {times[-1]:.1f} s, {busy:.2f} cores busy", flush=True)
+        ratios.append(times[0] / times[1])
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
     print(
-        f"one worker {times[0]:.1f} s, two {times[1]:.1f} s: {times[0] / times[1]:.2f} times (target at least 1.7)"
+        f"two workers: a median of {statistics.median(ratios):.2f} times one ({spread}; target at least 1.7)"
     )
 
 
