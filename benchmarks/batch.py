@@ -15,7 +15,6 @@ from pathlib import Path
 import psutil
 
 from behavior import Simulation
-from neurotally.samples import sample_folder
 
 NEUROTALLY = [sys.executable, "-m", "neurotally"]
 
