@@ -68,3 +68,11 @@ def cli(capsys, monkeypatch):
         return status, captured.out + captured.err
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Windows on one display take the keyboard from each other, so one worker runs all tests that have one."""
+    for item in items:
+        if item.get_closest_marker("gui"):
+            item.add_marker(pytest.mark.xdist_group("gui"))

@@ -51,6 +51,7 @@ def test_a_large_section_is_a_lazy_pyramid_on_which_cells_show(user, tmp_path):
         path, pixels, tile=(256, 256), compression="zlib", resolution=(5e4, 5e4), resolutionunit="centimeter"
     )
     user.viewer.open(path, plugin="neurotally")
+    user.wait()
     user.tab("cfos")
     image = user.viewer.layers[0]
     assert image.multiscale and image.data_level > 1 and not isinstance(image.data[0], np.ndarray)
